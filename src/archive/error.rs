@@ -1,0 +1,48 @@
+use std::io;
+
+use super::Report;
+
+/// Why a file could not be protected, checked or restored.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The damage is past repair. The report says which bytes are lost.
+    #[error("damaged past repair: {}", .0.describe_loss())]
+    Lost(Box<Report>),
+
+    /// No sector of the input is a wozen header.
+    #[error("not a wozen file")]
+    NotProtected,
+
+    /// The file is of this later format version.
+    #[error("the file is of format version {0}, which needs a later wozen")]
+    Version(u16),
+
+    /// A sidecar was given without its data.
+    #[error("this is a sidecar, which is read together with the file that it protects")]
+    IsSidecar,
+
+    /// A whole protected file was given as a sidecar.
+    #[error("this is a protected file, and not a sidecar")]
+    NotSidecar,
+
+    /// Another protected file follows the end of this one, which is at this offset.
+    #[error("another protected file follows the first {0} bytes; split the input there")]
+    SecondFile(u64),
+
+    /// An option is out of range, or a header contradicts itself.
+    #[error("{0}")]
+    Invalid(String),
+
+    /// The system refused a buffer of this many bytes.
+    #[error("cannot allocate {0} bytes for a stripe; a smaller span needs less")]
+    Memory(u64),
+
+    /// The input could not be read.
+    #[error("cannot read: {0}")]
+    Read(io::Error),
+
+    /// The output could not be written.
+    #[error("cannot write: {0}")]
+    Write(io::Error),
+}

@@ -1,0 +1,152 @@
+//! Where a stripe's sectors lie.
+//!
+//! ```text
+//!   protected file   T d d d d T d d d p T p p p p T p p
+//!   sidecar          T p p T p p T p p T p
+//! ```
+//!
+//! Data comes first and then parity, with the table sectors spread evenly among them.
+
+use std::ops::{Index, IndexMut, Range};
+
+use super::SECTOR;
+use super::header::{HEADER_BYTES, REPEATS};
+
+/// Where the checksums begin in a table sector.
+pub(super) const ENTRIES_AT: usize = REPEATS * HEADER_BYTES;
+const ENTRIES: usize = (SECTOR - ENTRIES_AT) / 4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Region {
+    Data,
+    Parity,
+    Table,
+}
+
+/// One value for each region.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Regions<T> {
+    pub(super) data: T,
+    pub(super) parity: T,
+    pub(super) table: T,
+}
+
+impl<T> Regions<T> {
+    pub(super) fn from_fn(mut value: impl FnMut(Region) -> T) -> Self {
+        Self {
+            data: value(Region::Data),
+            parity: value(Region::Parity),
+            table: value(Region::Table),
+        }
+    }
+}
+
+impl<T> Index<Region> for Regions<T> {
+    type Output = T;
+
+    fn index(&self, region: Region) -> &T {
+        match region {
+            Region::Data => &self.data,
+            Region::Parity => &self.parity,
+            Region::Table => &self.table,
+        }
+    }
+}
+
+impl<T> IndexMut<Region> for Regions<T> {
+    fn index_mut(&mut self, region: Region) -> &mut T {
+        match region {
+            Region::Data => &mut self.data,
+            Region::Parity => &mut self.parity,
+            Region::Table => &mut self.table,
+        }
+    }
+}
+
+/// Consecutive sectors of one region that are stored together.
+pub(super) struct Run {
+    pub(super) region: Region,
+    pub(super) sectors: Range<usize>,
+    /// The bytes from the start of the stripe.
+    pub(super) offset: u64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    pub(super) sectors: Regions<usize>,
+    /// The sectors of one copy of the table.
+    parts: usize,
+    sidecar: bool,
+}
+
+impl Layout {
+    pub(super) fn new(data_bytes: u64, parity_bytes: u64, copies: u8, sidecar: bool) -> Self {
+        let [data, parity] =
+            [data_bytes, parity_bytes].map(|bytes| bytes.div_ceil(SECTOR as u64) as usize);
+        let parts = (data + parity).div_ceil(ENTRIES);
+        Self {
+            sectors: Regions { data, parity, table: parts * usize::from(copies) },
+            parts,
+            sidecar,
+        }
+    }
+
+    fn stored_data(&self) -> usize {
+        if self.sidecar { 0 } else { self.sectors.data }
+    }
+
+    fn stored_sectors(&self) -> usize {
+        self.stored_data() + self.sectors.parity + self.sectors.table
+    }
+
+    /// The stripe's size in the protected file or sidecar.
+    pub(super) fn bytes(&self) -> u64 {
+        self.stored_sectors() as u64 * SECTOR as u64
+    }
+
+    /// The place of a table sector among the stored ones.
+    fn slot(&self, table: usize) -> usize {
+        (table as u64 * self.stored_sectors() as u64 / self.sectors.table as u64) as usize
+    }
+
+    /// The bytes from the start of the stripe to a table sector.
+    pub(super) fn table_offset(&self, table: usize) -> u64 {
+        self.slot(table) as u64 * SECTOR as u64
+    }
+
+    /// All that is stored, in order.
+    pub(super) fn runs(self) -> impl Iterator<Item = Run> {
+        let runs = (0..self.sectors.table).flat_map(move |table| {
+            let (first, end) = (self.slot(table) - table, self.slot(table + 1) - (table + 1));
+            let data = self.stored_data();
+            let pieces = [
+                (Region::Table, table..table + 1),
+                (Region::Data, first.min(data)..end.min(data)),
+                (Region::Parity, first.saturating_sub(data)..end.saturating_sub(data)),
+            ];
+            pieces.into_iter().scan(self.table_offset(table), |next, (region, sectors)| {
+                let offset = std::mem::replace(next, *next + (sectors.len() * SECTOR) as u64);
+                Some(Run { region, sectors, offset })
+            })
+        });
+        runs.filter(|run| !run.sectors.is_empty())
+    }
+
+    /// Where each copy of a sector's checksum lies in the table region. Neighbouring sectors go to
+    /// different parts, so that the loss of a part is spread over the stripe.
+    pub(super) fn entries(
+        &self,
+        region: Region,
+        sector: usize,
+    ) -> impl Iterator<Item = Range<usize>> + use<> {
+        let index = sector + if region == Region::Parity { self.sectors.data } else { 0 };
+        let place = ENTRIES_AT + 4 * (index / self.parts);
+        let tables = (index % self.parts..self.sectors.table).step_by(self.parts);
+        tables.map(move |table| table * SECTOR + place..table * SECTOR + place + 4)
+    }
+}
+
+/// The bytes of these sectors.
+pub(super) fn bytes_of(sectors: &Range<usize>) -> Range<usize> {
+    sectors.start * SECTOR..sectors.end * SECTOR
+}

@@ -1,0 +1,71 @@
+//! Protected files and sidecars: any bytes, guarded against bit rot and lost sectors.
+//!
+//! The two share one [format](crate::manual::format). A sidecar is a protected file without the
+//! data. All functions use the threads of the current [`rayon`] pool, and memory for one stripe.
+//!
+//! ```
+//! use wozen::archive::{self, Options};
+//!
+//! let data = b"Nothing here is safe from a flipped bit. ".repeat(1000);
+//! let mut stored = archive::encode_slice(&data, &Options::default())?;
+//! stored[..5000].fill(0);
+//! assert_eq!(archive::decode_slice(&stored)?, data);
+//! # Ok::<(), archive::Error>(())
+//! ```
+
+mod buffer;
+mod columns;
+mod error;
+mod header;
+mod layout;
+mod likeness;
+mod load;
+mod mend;
+mod options;
+mod presets;
+mod reader;
+mod report;
+mod source;
+mod stripe;
+mod survey;
+mod trailer;
+mod walk;
+mod writer;
+
+use std::io::{Read, Write};
+
+pub use error::Error;
+pub use options::Options;
+pub use reader::{Archive, Part};
+pub use report::{Info, Report};
+pub use source::{ReadAt, Source};
+pub use writer::{encode, protect};
+
+/// The unit in which disks lose data, and in which the format checks it.
+const SECTOR: usize = 4096;
+
+/// Restores the data of a protected file. Only bytes that the hash has confirmed are written.
+///
+/// A read error ends the work. To treat unreadable sectors as lost, use [`Source::random`].
+pub fn decode(stored: impl Read, output: impl Write) -> Result<Report, Error> {
+    Archive::new(Source::stream(stored)).decode(output)
+}
+
+/// Checks every byte of a protected file.
+pub fn verify(stored: impl Read) -> Result<Report, Error> {
+    Archive::new(Source::stream(stored)).verify()
+}
+
+/// [`encode`], from a slice to a vector.
+pub fn encode_slice(data: &[u8], options: &Options) -> Result<Vec<u8>, Error> {
+    let mut stored = Vec::new();
+    encode(data, &mut stored, options)?;
+    Ok(stored)
+}
+
+/// [`decode`], from a slice to a vector.
+pub fn decode_slice(stored: &[u8]) -> Result<Vec<u8>, Error> {
+    let mut data = Vec::new();
+    Archive::new(Source::random(stored)).decode(&mut data)?;
+    Ok(data)
+}

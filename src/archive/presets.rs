@@ -1,0 +1,40 @@
+//! The five redundancies, and a cache of compiled codes.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::Error;
+use crate::Code;
+use crate::decode::Plan;
+
+/// A redundancy, its code, and the damage that it is rated for.
+pub(super) struct Preset {
+    pub(super) percent: u8,
+    pub(super) spec: &'static str,
+    /// The share of bits that may be flipped at random.
+    pub(super) flips: f64,
+    /// The share of sectors that may be lost.
+    pub(super) sectors: f64,
+}
+
+/// Weakest first. Each K is a prime of which 2 is a primitive root, and each D is odd, so every
+/// circulant is invertible.
+pub(super) static PRESETS: [Preset; 5] = [
+    Preset { percent: 5, spec: "sidon:4093:9:20", flips: 0.0007, sectors: 0.035 },
+    Preset { percent: 10, spec: "sidon:3067:11:10", flips: 0.002, sectors: 0.07 },
+    Preset { percent: 25, spec: "sidon:2053:13:4", flips: 0.005, sectors: 0.16 },
+    Preset { percent: 50, spec: "sidon:2053:15:2", flips: 0.01, sectors: 0.27 },
+    Preset { percent: 100, spec: "sidon:2053:19", flips: 0.02, sectors: 0.4 },
+];
+
+/// The plan of a spec. The last few are kept, so that many small files cost one construction.
+pub(super) fn plan(spec: &str) -> Result<Arc<Plan>, Error> {
+    static RECENT: Mutex<Vec<Arc<Plan>>> = Mutex::new(Vec::new());
+    let mut recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(plan) = recent.iter().find(|plan| plan.code().spec() == spec) {
+        return Ok(Arc::clone(plan));
+    }
+    let code = Code::self_contained(spec).map_err(|error| Error::Invalid(error.to_string()))?;
+    recent.truncate(PRESETS.len());
+    recent.insert(0, Arc::new(Plan::new(&code)));
+    Ok(Arc::clone(&recent[0]))
+}

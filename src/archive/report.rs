@@ -1,0 +1,123 @@
+use std::ops::Range;
+use std::time::SystemTime;
+
+use super::Options;
+use super::header::Header;
+
+/// How a file was protected.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Info {
+    /// The version of the format.
+    pub version: u16,
+    /// The spec of the code. A small file gets a stronger one than its redundancy names.
+    pub spec: String,
+    /// The redundancy that was asked for, in percent. `None` if a code was chosen instead.
+    pub redundancy: Option<u8>,
+    /// The bytes of data in a stripe.
+    pub span: u64,
+    /// The stripes that were found.
+    pub stripes: u64,
+    /// The bytes of data, up to the end of the last stripe that was found.
+    pub length: u64,
+    /// The bytes of the protected file or sidecar, likewise.
+    pub stored_length: u64,
+    /// Whether the last stripe that was found is the file's last.
+    pub complete: bool,
+    /// For a sidecar, the modification time of the file that it protects.
+    pub modified: Option<SystemTime>,
+}
+
+impl Info {
+    /// The file up to and including this stripe.
+    pub(super) fn after(earlier: Option<&Self>, header: &Header) -> Self {
+        Self {
+            version: super::header::VERSION,
+            spec: header.spec.clone(),
+            redundancy: Some(header.redundancy).filter(|&percent| percent != 0),
+            span: header.span.into(),
+            stripes: earlier.map_or(0, |info| info.stripes) + 1,
+            length: header.data().end,
+            stored_length: header.stored().end,
+            complete: header.last,
+            modified: header.modified,
+        }
+    }
+
+    /// The options that protect another file in the same way.
+    pub fn options(&self) -> Result<Options, super::Error> {
+        let options = Options::default().with_span(self.span)?;
+        match self.redundancy {
+            Some(percent) => options.with_redundancy(percent),
+            None => options.with_code(super::presets::plan(&self.spec)?.code()),
+        }
+    }
+}
+
+/// The damage that a reader found.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Report {
+    /// What the headers say. `None` if they are all destroyed.
+    pub info: Option<Info>,
+    /// The 4 KiB sectors of data, parity and tables.
+    pub sectors: u64,
+    /// Those that are not as they were written, or are missing or unreadable.
+    pub damaged_sectors: u64,
+    /// Those that gave a read error.
+    pub unreadable_sectors: u64,
+    /// The bits of data that were corrected.
+    pub bits_corrected: u64,
+    /// The bytes after the end of the protected file, or of a sidecar and its data.
+    pub junk_bytes: u64,
+    /// The damage of the worst stripe, as a share of what its code is rated for. Codes have
+    /// some margin, so a file a little above 1 is often still restored.
+    pub limit_used: f64,
+    /// The ranges of data that could not be restored, rising and apart. If the end of the file
+    /// is lost and its length unknown, the last range ends at `u64::MAX`.
+    pub lost: Vec<Range<u64>>,
+    /// Whether the file beside a sidecar differs from what was protected.
+    pub data_damaged: bool,
+    /// Whether the protected file, or the sidecar itself, differs from what was written.
+    pub stored_damaged: bool,
+    /// Whether the file beside a sidecar matches it no better than chance, and so may be another
+    /// file altogether.
+    pub unrelated: bool,
+}
+
+impl Report {
+    /// Whether every byte is as it was written.
+    pub fn is_intact(&self) -> bool {
+        self.is_recoverable() && !self.data_damaged && !self.stored_damaged
+    }
+
+    /// Whether all of the data can be restored.
+    pub fn is_recoverable(&self) -> bool {
+        self.lost.is_empty()
+    }
+
+    /// Adds a lost range that ends no earlier than those before it.
+    pub(super) fn lose(&mut self, mut range: Range<u64>) {
+        while let Some(earlier) = self.lost.pop_if(|earlier| earlier.end >= range.start) {
+            range = earlier.start.min(range.start)..earlier.end.max(range.end);
+        }
+        self.lost.push(range);
+    }
+
+    pub(super) fn describe_loss(&self) -> String {
+        const SHOWN: usize = 8;
+        let describe = |range: &Range<u64>| match range.end {
+            u64::MAX => format!("{} to the end", range.start),
+            end => format!("{}..{end}", range.start),
+        };
+        let shown: Vec<String> = self.lost.iter().take(SHOWN).map(describe).collect();
+        let more = match self.lost.get(SHOWN..).unwrap_or_default() {
+            [] => String::new(),
+            [only] => format!(", {}", describe(only)),
+            rest @ [.., last] => {
+                format!(" and {} more ranges, the last {}", rest.len(), describe(last))
+            }
+        };
+        format!("lost bytes {}{more}", shown.join(", "))
+    }
+}

@@ -1,0 +1,145 @@
+use std::io::{self, Read, Seek, Write};
+use std::ops::Range;
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args};
+use rand::{Rng, RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::json;
+use wozen::words::Channel;
+
+use crate::args::{Global, probability, size};
+use crate::console::{count, name};
+use crate::failure::{Failure, Outcome, Status};
+use crate::files::{Input, Output};
+
+const SECTOR: usize = 4096;
+const BLOCK: usize = 256 * SECTOR;
+
+/// Write a damaged copy of any file, to see what survives
+#[derive(Args)]
+#[command(group(ArgGroup::new("damage").required(true).multiple(true)), after_help = "\
+Example:
+  wozen corrupt photos.tar.wz -o damaged.wz --ber 0.01 --sectors 0.01")]
+pub struct Corrupt {
+    /// The file to copy, or - for standard input
+    file: PathBuf,
+    /// Where to write, or - for standard output
+    #[arg(short, long)]
+    output: PathBuf,
+    /// Flip each bit with probability P
+    #[arg(long, value_name = "P", group = "damage", value_parser = probability)]
+    ber: Option<f64>,
+    /// Lose each 4 KiB sector with probability P: to zeros, ones, noise or the sector before it
+    #[arg(long, value_name = "P", group = "damage", value_parser = probability)]
+    sectors: Option<f64>,
+    /// Overwrite one run of this size with noise, at a random place
+    #[arg(long, value_name = "SIZE", group = "damage", value_parser = size)]
+    burst: Option<u64>,
+    /// The same seed does the same damage
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+}
+
+impl Corrupt {
+    pub fn run(self, global: &Global) -> Outcome {
+        let mut input = Input::open(&self.file)?;
+        let output = Output::create(&self.output, global.existing(), &[&input])?;
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(self.seed);
+        let burst = match self.burst {
+            Some(burst) => {
+                let size = make_measurable(&mut input).map_err(Failure::reading(&self.file))?;
+                let start = random.random_range(0..=size.saturating_sub(burst));
+                start..start + burst.min(size)
+            }
+            None => 0..0,
+        };
+        let channel = Channel::with_ber(8 * SECTOR, self.ber.unwrap_or(0.0), self.seed)
+            .map_err(Failure::usage)?;
+        let mut damage = Damage {
+            random,
+            burst,
+            sectors: self.sectors.unwrap_or(0.0),
+            previous: [0; SECTOR],
+            lost: 0,
+        };
+
+        let (mut reader, mut block) = (input.reader(&global.progress(input.size)), Vec::new());
+        let (mut offset, mut flipped) = (0, 0);
+        loop {
+            block.clear();
+            let size = reader
+                .by_ref()
+                .take(BLOCK as u64)
+                .read_to_end(&mut block)
+                .map_err(Failure::reading(&self.file))?;
+            block.resize(size.next_multiple_of(SECTOR), 0);
+            damage.apply(offset, &mut block);
+            let mut flips = vec![0; block.len()];
+            channel.corrupt_batch(offset / SECTOR as u64, &mut flips).map_err(Failure::usage)?;
+            block.iter_mut().zip(&flips).for_each(|(byte, flips)| *byte ^= flips);
+            flipped += flips[..size].iter().map(|flips| u64::from(flips.count_ones())).sum::<u64>();
+            (&output.file).write_all(&block[..size]).map_err(Failure::writing(&self.output))?;
+            offset += size as u64;
+            if size < BLOCK {
+                break;
+            }
+        }
+        drop(reader);
+
+        let (to_stdout, Damage { burst, lost, .. }) = (output.is_stdout(), damage);
+        output.commit()?;
+        let json = json!({"length": offset, "bits_flipped": flipped, "sectors_lost": lost, "burst": self.burst.map(|_| [burst.start, burst.end])});
+        let run =
+            if burst.is_empty() { String::new() } else { format!(", bytes {burst:?} overwritten") };
+        let note = format!(
+            "{}: {} flipped, {} lost{run}",
+            name(&self.output),
+            count(flipped, "bit"),
+            count(lost, "sector")
+        );
+        global.summarise(&json, to_stdout, note)?;
+        Ok(Status::Done)
+    }
+}
+
+/// The input's size. A pipe is first copied to a temporary file.
+fn make_measurable(input: &mut Input) -> io::Result<u64> {
+    if let Some(size) = input.size {
+        return Ok(size);
+    }
+    let mut copy = tempfile::tempfile()?;
+    let size = io::copy(&mut input.file, &mut copy)?;
+    copy.rewind()?;
+    (input.file, input.size) = (copy, Some(size));
+    Ok(size)
+}
+
+/// The damage that replaces bytes.
+struct Damage {
+    random: Xoshiro256PlusPlus,
+    burst: Range<u64>,
+    sectors: f64,
+    previous: [u8; SECTOR],
+    lost: u64,
+}
+
+impl Damage {
+    fn apply(&mut self, offset: u64, block: &mut [u8]) {
+        for sector in block.as_chunks_mut::<SECTOR>().0 {
+            let previous = std::mem::replace(&mut self.previous, *sector);
+            if self.random.random_bool(self.sectors) {
+                self.lost += 1;
+                match self.random.random_range(0..4) {
+                    0 => sector.fill(0),
+                    1 => sector.fill(0xff),
+                    2 => self.random.fill_bytes(sector),
+                    _ => *sector = previous,
+                }
+            }
+        }
+        let [start, end] = [self.burst.start, self.burst.end]
+            .map(|at| at.saturating_sub(offset).min(block.len() as u64) as usize);
+        self.random.fill_bytes(&mut block[start..end]);
+    }
+}

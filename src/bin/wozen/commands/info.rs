@@ -1,0 +1,161 @@
+use std::ffi::OsString;
+use std::io;
+use std::path::Path;
+use std::time::SystemTime;
+
+use clap::{Args, ValueEnum};
+use serde_json::{Value, json};
+use wozen::Code;
+use wozen::archive::{self, Archive};
+
+use crate::args::{self, Global};
+use crate::console::{print, print_json, printable, text_of};
+use crate::failure::{Failure, Outcome, Status};
+use crate::files::{Input, is_dash};
+
+/// Describe a code, a protected file or a sidecar
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  wozen info sidon:307
+  wozen info rm:5 --exact
+  wozen info photos.tar.wz")]
+pub struct Info {
+    /// A code's spec (see `wozen codes`), or a .wz or .wzp file
+    #[arg(value_name = "SPEC|FILE")]
+    subject: OsString,
+    /// Find the true minimum distance, by enumeration
+    #[arg(long)]
+    exact: bool,
+    /// Print a matrix as an alist file, and nothing else
+    #[arg(long, value_name = "MATRIX", conflicts_with = "exact")]
+    alist: Option<Matrix>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Matrix {
+    /// A, which takes a message to its parity
+    Design,
+    /// The parity-check matrix (A | I)
+    Check,
+}
+
+impl Info {
+    pub fn run(self, global: &Global) -> Outcome {
+        let path = Path::new(&self.subject);
+        let (text, wants_code) = (text_of(path), self.exact || self.alist.is_some());
+        let looks_like_file = !text.contains(':') && text.contains(['.', '/']);
+        let description = if is_dash(path)
+            || looks_like_file
+            || (path.exists() && text.parse::<Code>().is_err())
+        {
+            if wants_code {
+                return Err(Failure::usage("--exact and --alist describe a code; give its spec"));
+            }
+            let input = Input::open(path)?;
+            archive_json(
+                path,
+                &Archive::new(input.source(None))
+                    .info()
+                    .map_err(Failure::of_archive(path, path))?,
+            )
+        } else {
+            let code = args::code(&self.subject)?;
+            if let Some(matrix) = self.alist {
+                return print_alist(&code, matrix, global);
+            }
+            let mut description = code_json(&code);
+            if self.exact {
+                let exact = code.exact_distance().map_err(Failure::usage)?;
+                description["exact_distance"] = exact.distance.into();
+                description["minimum_weight_words"] = exact.words.into();
+            }
+            description
+        };
+        if global.json { print_json(&description, false) } else { print_fields(&description) }?;
+        Ok(Status::Done)
+    }
+}
+
+fn print_alist(code: &Code, matrix: Matrix, global: &Global) -> Outcome {
+    let written = match matrix {
+        Matrix::Design => code.write_design_alist(io::stdout().lock()),
+        Matrix::Check => code.write_check_alist(io::stdout().lock()),
+    };
+    written.map_err(Failure::of_words("-".as_ref(), "-".as_ref()))?;
+    if global.json {
+        print_json(&code_json(code), true)?;
+    }
+    Ok(Status::Done)
+}
+
+pub fn rate(code: &Code) -> f64 {
+    code.dimension() as f64 / code.length() as f64
+}
+
+fn code_json(code: &Code) -> Value {
+    let mut json = json!({
+        "spec": code.spec(),
+        "length": code.length(),
+        "dimension": code.dimension(),
+        "rate": rate(code),
+        "distance": code.distance(),
+        "radius": code.radius(),
+    });
+    for (key, value) in [
+        ("weight", code.weight()),
+        ("overlap", code.overlap()),
+        ("balanced_distance", code.balanced_distance()),
+    ] {
+        if let Some(value) = value {
+            json[key] = value.into();
+        }
+    }
+    json["word_bytes"] = code.word_bytes().into();
+    json["message_bytes"] = code.message_bytes().into();
+    json["columns"] = code.columns().collect();
+    json
+}
+
+pub fn archive_json(path: &Path, info: &archive::Info) -> Value {
+    let seconds = |time: SystemTime| match time.duration_since(SystemTime::UNIX_EPOCH) {
+        Ok(after) => after.as_secs_f64(),
+        Err(before) => -before.duration().as_secs_f64(),
+    };
+    json!({
+        "file": text_of(path),
+        "kind": if info.modified.is_some() { "sidecar" } else { "protected" },
+        "version": info.version,
+        "spec": info.spec,
+        "redundancy": info.redundancy,
+        "span": info.span,
+        "stripes": info.stripes,
+        "length": info.length,
+        "stored_length": info.stored_length,
+        "complete": info.complete,
+        "modified": info.modified.map(seconds),
+    })
+}
+
+/// The same fields as the JSON has, one a line.
+fn print_fields(description: &Value) -> Result<(), Failure> {
+    const SHOWN_COLUMNS: usize = 64;
+    for (key, value) in description.as_object().into_iter().flatten() {
+        let text = match value {
+            Value::Null => continue,
+            Value::String(text) => printable(text),
+            Value::Array(lists) if lists.len() > SHOWN_COLUMNS => {
+                format!("{} lists; see --json or --alist", lists.len())
+            }
+            Value::Array(lists) => {
+                lists.iter().map(Value::to_string).collect::<Vec<_>>().join(&format!("\n{:22}", ""))
+            }
+            Value::Number(number) if number.is_f64() => {
+                format!("{:.3}", number.as_f64().unwrap_or_default())
+            }
+            _ => value.to_string(),
+        };
+        print(format_args!("{:22}{text}", key.replace('_', " ")))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,107 @@
+//! Rates, their confidence intervals, and the bounded decoder's exact curve.
+
+use std::fmt;
+
+/// The standard normal quantile for a 95% interval.
+const Z: f64 = 1.959_964;
+
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub words: u64,
+    /// Reported as failures.
+    pub failed: u64,
+    /// Reported as decoded, but not what was sent.
+    pub wrong: u64,
+    /// Over all words, the sum of their wrong message bits, and of the squares of those.
+    pub bits: f64,
+    pub bits_squared: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    pub rate: f64,
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Counts {
+    pub fn add(&mut self, other: &Self) {
+        self.words += other.words;
+        self.failed += other.failed;
+        self.wrong += other.wrong;
+        self.bits += other.bits;
+        self.bits_squared += other.bits_squared;
+    }
+
+    pub fn errors(&self) -> u64 {
+        self.failed + self.wrong
+    }
+
+    pub fn word_error_rate(&self) -> Estimate {
+        wilson(self.errors() as f64 / self.words as f64, self.words as f64)
+    }
+
+    /// Wrong bits come in clumps, a word at a time. So the interval is for the number of
+    /// independent bits that would vary as much, which with no errors at all is one a word.
+    pub fn bit_error_rate(&self, dimension: usize) -> Estimate {
+        let (words, dimension) = (self.words as f64, dimension as f64);
+        let rate = self.bits / words / dimension;
+        let variance = self.bits_squared / words / dimension.powi(2) - rate.powi(2);
+        let bits_a_word = if variance > 0.0 {
+            (rate * (1.0 - rate) / variance).clamp(1.0, dimension)
+        } else {
+            1.0
+        };
+        wilson(rate, words * bits_a_word)
+    }
+}
+
+/// Wilson's score interval, which stays sensible at a count of zero.
+fn wilson(rate: f64, trials: f64) -> Estimate {
+    let pull = Z * Z / trials;
+    let centre = (rate + pull / 2.0) / (1.0 + pull);
+    let spread = (pull * rate * (1.0 - rate) + pull * pull / 4.0).sqrt() / (1.0 + pull);
+    Estimate {
+        rate,
+        low: if rate == 0.0 { 0.0 } else { centre - spread },
+        high: (centre + spread).clamp(rate, 1.0),
+    }
+}
+
+impl fmt::Display for Estimate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{:<9.2e}({:.1e} to {:.1e})", self.rate, self.low, self.high))
+    }
+}
+
+/// The probability of more than `radius` errors in `length` bits.
+pub fn binomial_tail(length: usize, radius: usize, ber: f64) -> f64 {
+    if ber == 0.0 || ber == 1.0 {
+        return ber;
+    }
+    // In logarithms, since the first terms of a long code underflow.
+    let log_odds = (ber / (1.0 - ber)).ln();
+    let log_terms = (1..=length).scan(length as f64 * (-ber).ln_1p(), |log_term, errors| {
+        *log_term += ((length - errors + 1) as f64 / errors as f64).ln() + log_odds;
+        Some(*log_term)
+    });
+    log_terms.skip(radius).map(f64::exp).sum::<f64>().min(1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tail_matches_sums_worked_by_hand() {
+        assert!((binomial_tail(3, 1, 0.1) - 0.028).abs() < 1e-12);
+        assert!((binomial_tail(100_001, 50_000, 0.5) - 0.5).abs() < 1e-6);
+    }
+
+    #[test]
+    fn the_interval_matches_wilsons_for_ten_in_a_hundred() {
+        let estimate =
+            Counts { words: 100, failed: 7, wrong: 3, ..Counts::default() }.word_error_rate();
+        assert!((estimate.low - 0.05523).abs() < 1e-5 && (estimate.high - 0.17437).abs() < 1e-5);
+    }
+}

@@ -1,0 +1,264 @@
+use std::ffi::OsString;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use clap::{Args, Subcommand, ValueEnum};
+use serde_json::json;
+use wozen::words::{Format, Reader, Writer};
+use wozen::{Code, Encoder};
+
+use crate::args::{self, DecoderKind, Global, Noise};
+use crate::console::{complain, count};
+use crate::failure::{Failure, Outcome, Status};
+use crate::files::{Input, Output};
+
+/// Encode, corrupt or decode files of bare words
+#[derive(Subcommand)]
+#[command(after_help = "\
+Example:
+  wozen words decode --code sidon:307 received.bin -o messages.bin")]
+pub enum Words {
+    /// Turn messages into codewords
+    #[command(after_help = "\
+Example:
+  wozen words encode --code sidon:307 messages.npy -o words.npy")]
+    Encode {
+        #[command(flatten)]
+        files: Files,
+    },
+    /// Flip bits of words at random
+    #[command(mut_group("noise", |group| group.required(true)), after_help = "\
+Example:
+  wozen words corrupt --code sidon:307 --errors 9 words.bin -o received.bin")]
+    Corrupt {
+        #[command(flatten)]
+        files: Files,
+        #[command(flatten)]
+        noise: Noise,
+        /// The same seed makes the same errors
+        #[arg(long, value_name = "S", default_value_t = 0)]
+        seed: u64,
+    },
+    /// Turn received words into messages
+    #[command(after_help = "\
+A word that cannot be decoded keeps its place and its received bits, and the status is 3.
+
+Example:
+  wozen words decode --code sidon:307 received.bin -o messages.bin --failures failed.txt")]
+    Decode(Decode),
+}
+
+#[derive(Args)]
+pub struct Decode {
+    #[command(flatten)]
+    files: Files,
+    /// How far to go
+    #[arg(long, value_enum, default_value_t)]
+    decoder: DecoderKind,
+    /// List the words that could not be decoded, by index from 0, one a line
+    #[arg(long, value_name = "FILE")]
+    failures: Option<PathBuf>,
+    /// Write whole corrected codewords, and not only their messages
+    #[arg(long)]
+    codewords: bool,
+}
+
+#[derive(Args)]
+pub struct Files {
+    /// The code (see `wozen codes`)
+    #[arg(long, value_name = "SPEC")]
+    code: OsString,
+    /// The file to read, or - for standard input
+    input: PathBuf,
+    /// The file to write, or - for standard output
+    #[arg(short, long)]
+    output: PathBuf,
+    /// The format of input and output [default: by the input's extension, or else packed]
+    #[arg(long)]
+    format: Option<FormatName>,
+    /// The format of the output, if it differs
+    #[arg(long, value_name = "FORMAT")]
+    output_format: Option<FormatName>,
+    /// Which bit of a packed byte comes first; numpy and GNU Radio use msb
+    #[arg(long, value_enum, value_name = "ORDER", default_value_t)]
+    bit_order: BitOrder,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum FormatName {
+    /// Eight bits to a byte, and each word on a byte boundary
+    Packed,
+    /// One byte of 0 or 1 for each bit
+    Unpacked,
+    /// One word a line (.txt, .csv, .tsv)
+    Text,
+    /// A numpy array with one word in each row (.npy)
+    Npy,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
+enum BitOrder {
+    #[default]
+    Lsb,
+    Msb,
+}
+
+impl Words {
+    pub fn run(self, global: &Global) -> Outcome {
+        let (job, words, verb) = match self {
+            Self::Encode { files } => {
+                let job = Job::open(files, global)?;
+                let encoder = Encoder::new(&job.code).with_backend(global.backend());
+                let words =
+                    job.stream(global, |reader, writer| encoder.encode_stream(reader, writer))?;
+                (job, words, "encoded")
+            }
+            Self::Corrupt { files, noise, seed } => {
+                let job = Job::open(files, global)?;
+                let channel = noise.channel(&job.code, seed)?;
+                let words =
+                    job.stream(global, |reader, writer| channel.corrupt_stream(reader, writer))?;
+                (job, words, "corrupted")
+            }
+            Self::Decode(decode) => return decode.run(global),
+        };
+        let to_stdout = job.output.is_stdout();
+        job.output.commit()?;
+        let json = json!({"words": words, "backend": global.backend().name()});
+        global.summarise(&json, to_stdout, format!("{} {verb}", count(words, "word")))?;
+        Ok(Status::Done)
+    }
+}
+
+impl Decode {
+    fn run(self, global: &Global) -> Outcome {
+        let job = Job::open(self.files, global)?;
+        let decoder =
+            self.decoder.build(&job.code, global.backend())?.with_codewords(self.codewords);
+        let create =
+            |path: &Path| Output::create(path, global.existing(), &Vec::from_iter(&job.inputs));
+        let failures = self.failures.as_deref().map(create).transpose()?;
+        failures.iter().try_for_each(|failures| failures.check_apart_from(&job.output))?;
+
+        let (mut list, mut listed) =
+            (failures.as_ref().map(|failures| BufWriter::new(&failures.file)), Ok(()));
+        let on_failure = |index: u64| {
+            if let (Some(list), Ok(())) = (&mut list, &listed) {
+                listed = writeln!(list, "{index}");
+            }
+        };
+        let report =
+            job.stream(global, |reader, writer| decoder.decode_stream(reader, writer, on_failure))?;
+        let listed = listed.and_then(|()| list.map_or(Ok(()), |mut list| list.flush()));
+        let to_stdout = job.output.is_stdout() || failures.as_ref().is_some_and(Output::is_stdout);
+        if let Some(failures) = failures {
+            listed.map_err(Failure::writing(&failures.path))?;
+            failures.commit()?;
+        }
+        job.output.commit()?;
+
+        let json = json!({
+            "words": report.words,
+            "clean": report.clean,
+            "corrected": report.corrected,
+            "failed": report.failed,
+            "bits_corrected": report.bits_corrected,
+            "backend": global.backend().name(),
+        });
+        let (words, bits) = (count(report.words, "word"), count(report.bits_corrected, "bit"));
+        let note = format!(
+            "{words}: {} clean, {} corrected ({bits}), {} failed",
+            report.clean, report.corrected, report.failed
+        );
+        global.summarise(&json, to_stdout, note)?;
+        if report.failed > 0 && !global.json {
+            let hint = if report.failed > report.words / 2 {
+                "; check --code and --bit-order"
+            } else {
+                ""
+            };
+            complain(&format!("{} could not be decoded{hint}", count(report.failed, "word")));
+        }
+        Ok(if report.failed > 0 { Status::Lost } else { Status::Done })
+    }
+}
+
+/// A code, an input and an output.
+struct Job {
+    files: Files,
+    code: Code,
+    /// The words, and then the code's alist file if it has one.
+    inputs: Vec<Input>,
+    output: Output,
+}
+
+impl Job {
+    fn open(files: Files, global: &Global) -> Result<Self, Failure> {
+        let code = args::code(&files.code)?;
+        let alist = args::design_file(&files.code).filter(|path| path.is_file());
+        let inputs = [&files.input]
+            .into_iter()
+            .chain(&alist)
+            .map(|path| Input::open(path))
+            .collect::<Result<Vec<_>, _>>()?;
+        let output = Output::create(&files.output, global.existing(), &Vec::from_iter(&inputs))?;
+        Ok(Self { files, code, inputs, output })
+    }
+
+    fn stream<T>(
+        &self,
+        global: &Global,
+        work: impl FnOnce(Reader<'_>, Writer<'_>) -> Result<T, wozen::Error>,
+    ) -> Result<T, Failure> {
+        let (files, input) = (&self.files, &self.inputs[0]);
+        let input_name =
+            files.format.or_else(|| FormatName::of(&files.input)).unwrap_or(FormatName::Packed);
+        let output_name = files.output_format.unwrap_or(input_name);
+        if files.output_format.is_none()
+            && FormatName::of(&files.output).is_some_and(|suggested| suggested != output_name)
+        {
+            global.note(
+                "the output has the input's format, whatever its name says; see --output-format",
+            );
+        }
+        let format = input_name.format(&files.input, files.bit_order);
+        let reader = match input.size {
+            Some(_) if !global.no_mmap => Reader::mapped(
+                input.file.try_clone().map_err(Failure::reading(&input.path))?,
+                format,
+            ),
+            _ => Reader::new(&input.file, format),
+        };
+        let progress = global.progress(input.size);
+        let writer =
+            Writer::new(&self.output.file, output_name.format(&files.output, files.bit_order));
+        work(reader.with_progress(move |bytes| progress.add(bytes)), writer)
+            .map_err(Failure::of_words(&files.input, &files.output))
+    }
+}
+
+impl FormatName {
+    fn of(path: &Path) -> Option<Self> {
+        match extension(path).as_str() {
+            "npy" => Some(Self::Npy),
+            "txt" | "csv" | "tsv" => Some(Self::Text),
+            _ => None,
+        }
+    }
+
+    fn format(self, path: &Path, order: BitOrder) -> Format {
+        match (self, extension(path).as_str()) {
+            (Self::Packed, _) if order == BitOrder::Msb => Format::PackedMsb,
+            (Self::Packed, _) => Format::Packed,
+            (Self::Unpacked, _) => Format::Unpacked,
+            (Self::Text, "csv") => Format::Csv,
+            (Self::Text, "tsv") => Format::Tsv,
+            (Self::Text, _) => Format::Text,
+            (Self::Npy, _) => Format::Npy,
+        }
+    }
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
+}

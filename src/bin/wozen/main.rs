@@ -1,0 +1,56 @@
+//! The `wozen` command: arguments, progress, messages and exit statuses over the library.
+
+mod args;
+mod commands;
+mod console;
+mod failure;
+mod files;
+mod findings;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::args::Global;
+use crate::commands::Command;
+use crate::failure::{Failure, Status};
+
+const EXAMPLES: &str = "\
+Examples:
+  wozen encode photos.tar                 write photos.tar.wz
+  wozen decode photos.tar.wz              restore photos.tar, damaged or not
+  wozen protect --recursive photos        keep parity beside every file
+  wozen words decode --code sidon:307 received.bin -o messages.bin
+
+Exit status:
+  0 done; 1 damaged but repairable, or modified; 2 bad arguments or malformed input;
+  3 data could not be recovered; 4 an I/O error";
+
+/// Fast binary error correction: protect files against bit rot, and decode files of noisy words.
+#[derive(Parser)]
+#[command(name = "wozen", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+fn main() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let status =
+        start_threads(&global).and_then(|()| command.run(&global)).unwrap_or_else(|failure| {
+            console::complain(&failure.message);
+            failure.status
+        });
+    ExitCode::from(status as u8)
+}
+
+fn start_threads(global: &Global) -> Result<(), Failure> {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(global.threads.unwrap_or(0))
+        .use_current_thread();
+    pool.build_global().map_err(|error| {
+        Failure::new(Status::Io, format!("cannot start threads: {error}; lower --threads"))
+    })
+}

@@ -1,0 +1,43 @@
+//! The Meggitt decoder for any cyclic code: sliced signatures, and then one look-up a word.
+
+use std::sync::Arc;
+
+use super::plan::product;
+use crate::code::ErrorTable;
+use crate::simd::planes::{any, clear, room};
+use crate::simd::{Lanes, Wiring, transpose};
+
+pub(super) struct Table {
+    table: Arc<ErrorTable>,
+    /// From a word in planes k..2k to its signature in planes 0..k.
+    signature: Wiring,
+}
+
+impl Table {
+    pub(super) fn new(table: &Arc<ErrorTable>, k: usize) -> Self {
+        Self {
+            table: Arc::clone(table),
+            signature: Wiring::cyclic(2 * k, k, [(0, product(k, k, &table.multiplier()))]),
+        }
+    }
+
+    pub(super) fn find_errors<V: Lanes>(&self, word: &mut [V], scratch: &mut Vec<V>) {
+        let (k, stride) = (word.len(), word.len().div_ceil(8));
+        let count = Wiring::planes(2 * k, 1).max(transpose::plane_count(stride));
+        let (planes, packed) =
+            room(scratch, count + 8 * stride + transpose::OVERRUN).split_at_mut(count);
+        let packed: &mut [u8] = bytemuck::cast_slice_mut(packed);
+
+        clear(&mut planes[..k]);
+        planes[k..2 * k].copy_from_slice(word);
+        self.signature.add(planes);
+        let damaged = any(&planes[..k]);
+        transpose::unslice(planes, stride, packed);
+
+        clear(word);
+        for lane in damaged.set_lanes() {
+            let signature = &packed[transpose::word_of_lane::<V>(lane) * stride..];
+            self.table.errors(signature).for_each(|position| word[position].flip_lane(lane));
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Figure 2: the decoder for a double-circulant code on a cyclic code, over its inner decoders.
+//!
+//! It runs on the word (0 | s), which differs from the received word by a codeword and so has the
+//! same errors.
+
+use super::reed::Reed;
+use super::table::Table;
+use crate::code::{Code, Cyclic, InnerCode};
+use crate::simd::planes::{add_in, clear};
+use crate::simd::{Lanes, Wiring};
+
+pub(super) struct TwoStage {
+    first: InnerDecoder,
+    second: InnerDecoder,
+    /// Long division by g, from the lowest coefficient up, in place.
+    division: Wiring,
+    quotient_length: usize,
+}
+
+impl TwoStage {
+    pub(super) fn new(code: &Code, cyclic: &Cyclic) -> Self {
+        let (k, g) = (code.dimension(), &code.matrix().lists()[0]);
+        let quotient_length = k - g[g.len() - 1];
+        let steps =
+            (0..quotient_length).map(|i| (i, g[1..].iter().filter_map(move |&e| i.checked_sub(e))));
+        Self {
+            first: InnerDecoder::new(&cyclic.code, code),
+            second: InnerDecoder::new(&cyclic.reversed_dual, code),
+            division: Wiring::sparse(k, steps),
+            quotient_length,
+        }
+    }
+
+    /// Turns (anything | syndrome) into (the message's errors | syndrome).
+    pub(super) fn estimate<V: Lanes>(&self, k: usize, planes: &mut [V], scratch: &mut Vec<V>) {
+        let (word, syndrome) = planes[..2 * k].split_at_mut(k);
+
+        // Step 1: c₁ = Dec(s), and r = c₁ / g.
+        word.copy_from_slice(syndrome);
+        self.first.find_errors(word, scratch);
+        add_in(V::ones(), word, syndrome);
+        self.division.add(word);
+        clear(&mut word[self.quotient_length..]);
+
+        // Step 2: c₀ = Dec⊥(0 − r), reversed on the way in and out. The decoded message is c₀ + r,
+        // which is the error pattern of r. Step 3, the distance check, is every decoder's last.
+        self.second.find_errors(word, scratch);
+    }
+}
+
+/// Replaces a word of a cyclic code by its errors, if it is within the radius, and else by junk.
+enum InnerDecoder {
+    Reed(Reed),
+    Table(Table),
+}
+
+impl InnerDecoder {
+    fn new(inner: &InnerCode, code: &Code) -> Self {
+        match inner {
+            InnerCode::ReedMuller(inner) => Self::Reed(Reed::new(inner, code.radius())),
+            InnerCode::Table(table) => Self::Table(Table::new(table, code.dimension())),
+        }
+    }
+
+    fn find_errors<V: Lanes>(&self, word: &mut [V], scratch: &mut Vec<V>) {
+        match self {
+            Self::Reed(reed) => reed.find_errors(word, scratch),
+            Self::Table(table) => table.find_errors(word, scratch),
+        }
+    }
+}

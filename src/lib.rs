@@ -1,0 +1,19 @@
+//! x
+
+pub mod archive;
+mod code;
+mod decode;
+mod error;
+mod gf2;
+mod io;
+mod limits;
+mod lines;
+mod simd;
+pub mod words;
+
+/// The version of `bitvec` whose slices the one-word methods take.
+pub use bitvec;
+pub use code::{Code, ExactDistance};
+pub use error::Error;
+pub use simd::Backend;
+pub use words::{Decoder, Encoder, Report};

@@ -1,0 +1,36 @@
+//! The limits on codes and on files. `docs/limits.md` states each one for users.
+
+/// The size K of a circulant.
+pub(crate) const MODULUS: usize = 1 << 17;
+/// The bits of a codeword.
+pub(crate) const LENGTH: usize = 1 << 20;
+/// The exponents that a spec lists, in all its blocks together.
+pub(crate) const WEIGHT: usize = 4096;
+/// Circulants stacked, or side by side.
+pub(crate) const BLOCKS: usize = 64;
+/// Parity blocks of a Weldon code, each of which doubles the time to decode.
+pub(crate) const WELDON_BLOCKS: usize = 8;
+/// The ones in a matrix of circulants. A decoder keeps two bytes for each.
+pub(crate) const CIRCULANT_ONES: usize = 1 << 26;
+/// The ones in a matrix from a file.
+pub(crate) const SPARSE_ONES: usize = 1 << 22;
+/// The sum of the squares of such a matrix's row weights, which is the work to find its overlap.
+pub(crate) const SPARSE_PAIRS: usize = 1 << 28;
+/// The bytes of an alist file.
+pub(crate) const ALIST_BYTES: usize = 1 << 26;
+/// The length K of a cyclic code that is decoded by tables.
+pub(crate) const CYCLIC_MODULUS: usize = 4095;
+/// The error patterns of one weight that such a table covers.
+pub(crate) const CYCLIC_PATTERNS: f64 = 8e7;
+/// The dimension up to which the exact distance is found however long that takes.
+pub(crate) const EXACT_DIMENSION: usize = 32;
+/// The 64-bit words of parity that are weighed to find it for larger dimensions.
+pub(crate) const EXACT_WORK: f64 = 2e10;
+/// The bytes of one line of a text file of words.
+pub(crate) const LINE_BYTES: usize = 1 << 25;
+/// The message bits that one elimination solves for.
+pub(crate) const ERASURES: usize = 8192;
+/// The bytes of data in a stripe of a protected file. The last may have up to twice as many.
+pub(crate) const SPAN: std::ops::RangeInclusive<u64> = 1 << 20..=1 << 30;
+/// The bytes of parity in a stripe.
+pub(crate) const STRIPE_PARITY: u64 = 1 << 32;

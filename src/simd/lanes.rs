@@ -1,0 +1,178 @@
+//! The vector traits that each kernel is written over, once.
+
+use bytemuck::Pod;
+
+use super::transpose;
+
+/// The size of the widest back end's vector.
+pub(crate) const MAX_VECTOR_BYTES: usize = 64;
+
+/// Boolean logic on many independent bits.
+pub(crate) trait Bits: Copy {
+    fn zero() -> Self;
+    fn ones() -> Self;
+    fn xor(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    fn or(self, other: Self) -> Self;
+
+    #[inline(always)]
+    fn not(self) -> Self {
+        self.xor(Self::ones())
+    }
+
+    #[inline(always)]
+    fn xor3(self, b: Self, c: Self) -> Self {
+        self.xor(b.xor(c))
+    }
+
+    /// The sum and the carry of three bits.
+    #[inline(always)]
+    fn full_add(self, b: Self, c: Self) -> (Self, Self) {
+        let odd = b.xor(c);
+        (self.xor(odd), b.and(c).or(self.and(odd)))
+    }
+}
+
+/// One back end's vector: a *plane*, which holds one coordinate of `LANES` words.
+///
+/// The types that implement this are private to their back ends, and reach a kernel only through
+/// [`Backend::run`](super::Backend::run). Code that can name one is therefore running on a CPU
+/// that has its instructions, which is why these methods are safe.
+pub(crate) trait Lanes: Bits + Pod + Send + Sync {
+    const BYTES: usize = size_of::<Self>();
+    const LANES: usize = 8 * Self::BYTES;
+
+    /// Calls `body` in a function compiled with this back end's instructions.
+    ///
+    /// The closure and all that it calls must be `#[inline(always)]`. Anything else is still
+    /// correct, but makes a call for each instruction.
+    fn enable<R>(body: impl FnOnce() -> R) -> R;
+
+    fn splat(word: u64) -> Self;
+    /// Shifts each 64-bit word towards its high end, by less than 64.
+    fn shl(self, bits: u32) -> Self;
+    /// Shifts each 64-bit word towards its low end, by less than 64.
+    fn shr(self, bits: u32) -> Self;
+    /// Within each 16 bytes, interleaves the bytes of the low halves, and of the high halves.
+    fn zip(self, other: Self) -> (Self, Self);
+    /// Loads the 16-byte pieces of a vector from `stride` bytes apart.
+    fn gather(bytes: &[u8], stride: usize) -> Self;
+    /// The inverse of [`gather`](Self::gather). Where pieces overlap, the later one stays.
+    fn scatter(self, bytes: &mut [u8], stride: usize);
+
+    /// Hints that the cache line of `byte` will be read soon.
+    #[inline(always)]
+    fn prefetch(_byte: &u8) {}
+
+    /// The first pass of a transposition: afterwards each byte holds one bit of all eight rows.
+    #[inline(always)]
+    fn fold(rows: [Self; 8]) -> [Self; 8] {
+        transpose::swap_bits(rows)
+    }
+
+    /// The inverse of [`fold`](Self::fold).
+    #[inline(always)]
+    fn unfold(rows: [Self; 8]) -> [Self; 8] {
+        transpose::swap_bits(rows)
+    }
+
+    /// The coordinate, of 128, that `fold` leaves in a given byte of a given row.
+    #[inline(always)]
+    fn folded_coordinate(row: usize, byte: usize) -> usize {
+        transpose::swapped_coordinate(row, byte)
+    }
+
+    /// Loads from the start of `bytes`, at any alignment.
+    #[inline(always)]
+    fn load(bytes: &[u8]) -> Self {
+        bytemuck::pod_read_unaligned(&bytes[..Self::BYTES])
+    }
+
+    /// Stores to the start of `bytes`, at any alignment.
+    #[inline(always)]
+    fn store(self, bytes: &mut [u8]) {
+        bytes[..Self::BYTES].copy_from_slice(bytemuck::bytes_of(&self));
+    }
+
+    #[inline(always)]
+    fn words(&self) -> &[u64] {
+        bytemuck::cast_slice(std::slice::from_ref(self))
+    }
+
+    #[inline(always)]
+    fn is_zero(self) -> bool {
+        self.words().iter().fold(0, |any, word| any | word) == 0
+    }
+
+    #[inline(always)]
+    fn count_ones(self) -> u64 {
+        self.words().iter().map(|word| u64::from(word.count_ones())).sum()
+    }
+
+    /// The lanes that are set, in rising order.
+    fn set_lanes(self) -> impl Iterator<Item = usize> {
+        (0..Self::BYTES / 8).flat_map(move |i| {
+            let word = u64::from_le(self.words()[i]);
+            std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
+                .take_while(|&rest| rest != 0)
+                .map(move |rest| 64 * i + rest.trailing_zeros() as usize)
+        })
+    }
+
+    fn flip_lane(&mut self, lane: usize) {
+        bytemuck::bytes_of_mut(self)[lane / 8] ^= 1 << (lane % 8);
+    }
+}
+
+/// Neighbouring planes handled as one, so that an index is loaded once for them all.
+impl<V: Bits, const N: usize> Bits for [V; N] {
+    #[inline(always)]
+    fn zero() -> Self {
+        [V::zero(); N]
+    }
+
+    #[inline(always)]
+    fn ones() -> Self {
+        [V::ones(); N]
+    }
+
+    #[inline(always)]
+    fn xor(mut self, other: Self) -> Self {
+        for i in 0..N {
+            self[i] = self[i].xor(other[i]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn and(mut self, other: Self) -> Self {
+        for i in 0..N {
+            self[i] = self[i].and(other[i]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn or(mut self, other: Self) -> Self {
+        for i in 0..N {
+            self[i] = self[i].or(other[i]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn xor3(mut self, b: Self, c: Self) -> Self {
+        for i in 0..N {
+            self[i] = self[i].xor3(b[i], c[i]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn full_add(mut self, mut b: Self, c: Self) -> (Self, Self) {
+        for i in 0..N {
+            (self[i], b[i]) = self[i].full_add(b[i], c[i]);
+        }
+        (self, b)
+    }
+}

@@ -1,0 +1,75 @@
+//! 128 lanes on `wide`, which compiles to SSE2, NEON, WebAssembly SIMD or plain integers.
+
+use bytemuck::cast;
+use wide::{u8x16, u64x2};
+
+use super::{Bits, Kernel, Lanes};
+
+pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
+    kernel.run::<u64x2>()
+}
+
+impl Bits for u64x2 {
+    #[inline(always)]
+    fn zero() -> Self {
+        u64x2::splat(0)
+    }
+
+    #[inline(always)]
+    fn ones() -> Self {
+        u64x2::splat(u64::MAX)
+    }
+
+    #[inline(always)]
+    fn xor(self, other: Self) -> Self {
+        self ^ other
+    }
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        self & other
+    }
+
+    #[inline(always)]
+    fn or(self, other: Self) -> Self {
+        self | other
+    }
+}
+
+impl Lanes for u64x2 {
+    #[inline(always)]
+    fn enable<R>(body: impl FnOnce() -> R) -> R {
+        body()
+    }
+
+    #[inline(always)]
+    fn splat(word: u64) -> Self {
+        u64x2::splat(word)
+    }
+
+    #[inline(always)]
+    fn shl(self, bits: u32) -> Self {
+        self << bits
+    }
+
+    #[inline(always)]
+    fn shr(self, bits: u32) -> Self {
+        self >> bits
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self) -> (Self, Self) {
+        let (a, b) = (cast(self), cast(other));
+        (cast(u8x16::interleave_low(a, b)), cast(u8x16::interleave_high(a, b)))
+    }
+
+    #[inline(always)]
+    fn gather(bytes: &[u8], _stride: usize) -> Self {
+        Self::load(bytes)
+    }
+
+    #[inline(always)]
+    fn scatter(self, bytes: &mut [u8], _stride: usize) {
+        self.store(bytes);
+    }
+}

@@ -1,0 +1,171 @@
+//! Counting in every lane at once, with carry-save adders.
+//!
+//! A count is a little-endian list of planes. It starts at 2^DIGITS minus the threshold, so the
+//! comparison is free: a lane has reached the threshold when its count has overflowed.
+
+use super::{Bits, Lanes};
+use crate::limits;
+
+/// Enough digits for any threshold up to a word's length.
+const MAX_DIGITS: usize = limits::LENGTH.ilog2() as usize + 1;
+
+struct Tally<T, const DIGITS: usize> {
+    digits: [T; DIGITS],
+    reached: T,
+}
+
+impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
+    #[inline(always)]
+    fn count<I>(threshold: usize, voters: &[I], vote: impl Fn(&I) -> T) -> Self {
+        debug_assert!((1..=1 << DIGITS).contains(&threshold));
+        let start = (1 << DIGITS) - threshold;
+        let mut tally = Self { digits: [T::zero(); DIGITS], reached: T::zero() };
+        for (i, digit) in tally.digits.iter_mut().enumerate() {
+            if start >> i & 1 == 1 {
+                *digit = T::ones();
+            }
+        }
+        let (eights, rest) = voters.as_chunks::<8>();
+        for [a, b, c, d, e, f, g, h] in eights {
+            let low = tally.add_four([a, b, c, d], &vote);
+            let high = tally.add_four([e, f, g, h], &vote);
+            let carry = tally.add_two(2, low, high);
+            tally.add_one(3, carry);
+        }
+        let (fours, rest) = rest.as_chunks::<4>();
+        if let [[a, b, c, d]] = fours {
+            let carry = tally.add_four([a, b, c, d], &vote);
+            tally.add_one(2, carry);
+        }
+        if let [a, b, ..] = rest {
+            let carry = tally.add_two(0, vote(a), vote(b));
+            tally.add_one(1, carry);
+        }
+        if let [last] | [_, _, last] = rest {
+            tally.add_one(0, vote(last));
+        }
+        tally
+    }
+
+    /// Adds four votes, and returns the carry into digit 2.
+    #[inline(always)]
+    fn add_four<I>(&mut self, [a, b, c, d]: [&I; 4], vote: &impl Fn(&I) -> T) -> T {
+        let low = self.add_two(0, vote(a), vote(b));
+        let high = self.add_two(0, vote(c), vote(d));
+        self.add_two(1, low, high)
+    }
+
+    /// Adds two bits to one digit, and returns the carry into the next.
+    #[inline(always)]
+    fn add_two(&mut self, digit: usize, a: T, b: T) -> T {
+        let carry;
+        (self.digits[digit], carry) = self.digits[digit].full_add(a, b);
+        carry
+    }
+
+    #[inline(always)]
+    fn add_one(&mut self, digit: usize, mut carry: T) {
+        for digit in &mut self.digits[digit..] {
+            (*digit, carry) = (digit.xor(carry), digit.and(carry));
+        }
+        self.reached = self.reached.or(carry);
+    }
+
+    /// The lanes in which one more vote would leave the threshold reached.
+    #[inline(always)]
+    fn reached_with(&self, mut last: T) -> T {
+        for &digit in &self.digits {
+            last = last.and(digit);
+        }
+        self.reached.or(last)
+    }
+}
+
+/// The lanes in which at least `threshold` votes are set: one from each voter, and `extra`.
+#[inline(always)]
+pub(crate) fn reaches<T: Bits, I>(
+    threshold: usize,
+    extra: T,
+    voters: &[I],
+    vote: impl Fn(&I) -> T,
+) -> T {
+    match threshold {
+        ..=16 => Tally::<T, 4>::count(threshold, voters, vote).reached_with(extra),
+        17..=256 => Tally::<T, 8>::count(threshold, voters, vote).reached_with(extra),
+        _ => Tally::<T, MAX_DIGITS>::count(threshold, voters, vote).reached_with(extra),
+    }
+}
+
+/// The Hamming weights of sliced words, as far as they are within a limit.
+pub(crate) struct Weights<V> {
+    /// The lanes whose weight is at most the limit.
+    pub(crate) within: V,
+    /// The sum of those lanes' weights.
+    pub(crate) total: u64,
+}
+
+impl<V: Lanes> Weights<V> {
+    pub(crate) fn of(planes: &[V], limit: usize) -> Self {
+        match limit + 1 {
+            threshold @ ..=16 => Self::with_digits::<4>(planes, threshold),
+            threshold @ 17..=256 => Self::with_digits::<8>(planes, threshold),
+            threshold => Self::with_digits::<MAX_DIGITS>(planes, threshold),
+        }
+    }
+
+    fn with_digits<const DIGITS: usize>(planes: &[V], threshold: usize) -> Self {
+        V::enable(
+            #[inline(always)]
+            || {
+                let tally = Tally::<V, DIGITS>::count(threshold, planes, |&plane| plane);
+                let within = tally.reached.not();
+                let mut total = 0;
+                for (i, digit) in tally.digits.iter().enumerate() {
+                    total += digit.and(within).count_ones() << i;
+                }
+                let start = (1 << DIGITS) - threshold as u64;
+                Self { within, total: total - start * within.count_ones() }
+            },
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::{Backend, Kernel};
+
+    /// Lane `i` has weight `i * step`, as far as the planes go.
+    struct Staircase {
+        planes: usize,
+        step: usize,
+    }
+
+    impl Kernel for Staircase {
+        type Output = ();
+
+        fn run<V: Lanes>(self) {
+            let weight = |lane: usize| (lane * self.step).min(self.planes);
+            let mut planes = vec![V::zero(); self.planes];
+            for lane in 0..V::LANES {
+                (0..weight(lane)).for_each(|i| planes[(i + lane) % self.planes].flip_lane(lane));
+            }
+            for limit in [0, 1, 7, 15, 16, 255, 256, 300] {
+                let light = || (0..V::LANES).filter(|&lane| weight(lane) <= limit);
+                let weights = Weights::of(&planes, limit);
+                assert!(weights.within.set_lanes().eq(light()));
+                assert_eq!(weights.total, light().map(weight).sum::<usize>() as u64);
+                let reached = reaches(limit + 2, V::ones(), &planes, |&plane| plane);
+                assert!(reached.not().set_lanes().eq(light()));
+            }
+        }
+    }
+
+    #[test]
+    fn counts_agree_with_arithmetic_at_every_digit_boundary() {
+        for backend in Backend::variants() {
+            (0..=25).for_each(|planes| backend.run(Staircase { planes, step: 1 }));
+            [1, 3, 4].into_iter().for_each(|step| backend.run(Staircase { planes: 403, step }));
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Packed words to planes, and back.
+//!
+//! ```text
+//!   word 0   c0 c1 c2 …          plane 0   c0 of every word
+//!   word 1   c0 c1 c2 …    ⇄     plane 1   c1 of every word
+//!   …                            …
+//! ```
+//!
+//! The unit is a tile of 128 words by 128 coordinates, and a wide vector holds several tiles side
+//! by side, so no instruction crosses a 16-byte boundary. Two passes each keep their rows in
+//! registers. The first *folds* eight words, so that a byte holds one coordinate of all eight.
+//! The second transposes the bytes of sixteen such rows, in place.
+
+use super::Lanes;
+
+/// The coordinates, and the words, of a tile.
+const TILE: usize = 128;
+const TILE_BYTES: usize = TILE / 8;
+
+/// How far a transposition may read or write past the last word.
+pub(crate) const OVERRUN: usize = TILE_BYTES;
+
+/// The planes that a transposition fills, for words of `stride` bytes.
+pub(crate) fn plane_count(stride: usize) -> usize {
+    stride.div_ceil(TILE_BYTES) * TILE
+}
+
+/// Which word a lane holds. Neighbouring words go to different tiles, so that memory is read and
+/// written in order.
+pub(crate) fn word_of_lane<V: Lanes>(lane: usize) -> usize {
+    lane % TILE * (V::LANES / TILE) + lane / TILE
+}
+
+/// Slices the first `V::LANES` words of `stride` bytes. The planes past a word's end get junk.
+pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
+    let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
+    let step = V::LANES / TILE * stride;
+    V::enable(
+        #[inline(always)]
+        || {
+            for (column, tile) in tiles.iter_mut().enumerate() {
+                for group in 0..16 {
+                    let words = &words[8 * group * step + column * TILE_BYTES..];
+                    let mut rows = [V::zero(); 8];
+                    for (i, row) in rows.iter_mut().enumerate() {
+                        *row = V::gather(&words[i * step..], stride);
+                    }
+                    for (i, &row) in V::fold(rows).iter().enumerate() {
+                        tile[V::folded_coordinate(i, group)] = row;
+                    }
+                }
+                transpose_bytes(tile);
+            }
+        },
+    );
+}
+
+/// The inverse of [`slice`]. It leaves junk in `planes`, and in up to [`OVERRUN`] bytes after
+/// the last word.
+pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8]) {
+    let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
+    let step = V::LANES / TILE * stride;
+    V::enable(
+        #[inline(always)]
+        || {
+            // A word's last tile spills into the next word, so it is written first.
+            for (column, tile) in tiles.iter_mut().enumerate().rev() {
+                transpose_bytes(tile);
+                for group in 0..16 {
+                    let words = &mut words[8 * group * step + column * TILE_BYTES..];
+                    let mut rows = [V::zero(); 8];
+                    for (i, row) in rows.iter_mut().enumerate() {
+                        *row = tile[V::folded_coordinate(i, group)];
+                    }
+                    for (i, row) in V::unfold(rows).iter().enumerate() {
+                        row.scatter(&mut words[i * step..], stride);
+                    }
+                }
+            }
+        },
+    );
+}
+
+/// The second pass, which is its own inverse.
+#[inline(always)]
+fn transpose_bytes<V: Lanes>(tile: &mut [V; TILE]) {
+    for row in 0..8 {
+        let mut groups = [V::zero(); 16];
+        for (i, group) in groups.iter_mut().enumerate() {
+            *group = tile[V::folded_coordinate(row, i)];
+        }
+        for (i, &plane) in zip_four_times(groups).iter().enumerate() {
+            tile[V::folded_coordinate(row, i)] = plane;
+        }
+    }
+}
+
+/// A perfect shuffle: it rotates the bits of each byte's address (row, then place) left by one.
+#[inline(always)]
+pub(super) fn zip<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
+    let mut zipped = rows;
+    for i in 0..N / 2 {
+        (zipped[2 * i], zipped[2 * i + 1]) = rows[i].zip(rows[i + N / 2]);
+    }
+    zipped
+}
+
+#[inline(always)]
+pub(super) fn zip_four_times<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
+    zip(zip(zip(zip(rows))))
+}
+
+/// Exchanges bit `j` of row `i` with bit `i` of row `j`, in every byte.
+#[inline(always)]
+pub(super) fn swap_bits<V: Lanes>(mut rows: [V; 8]) -> [V; 8] {
+    swap_blocks::<V, 4>(&mut rows, 0x0f0f_0f0f_0f0f_0f0f);
+    swap_blocks::<V, 2>(&mut rows, 0x3333_3333_3333_3333);
+    swap_blocks::<V, 1>(&mut rows, 0x5555_5555_5555_5555);
+    rows
+}
+
+/// The coordinate that [`swap_bits`] leaves in a given byte of a given row.
+#[inline(always)]
+pub(super) fn swapped_coordinate(row: usize, byte: usize) -> usize {
+    8 * byte + row
+}
+
+#[inline(always)]
+fn swap_blocks<V: Lanes, const SIZE: usize>(rows: &mut [V; 8], mask: u64) {
+    for i in 0..8 {
+        if i & SIZE == 0 {
+            let change = rows[i].shr(SIZE as u32).xor(rows[i + SIZE]).and(V::splat(mask));
+            rows[i] = rows[i].xor(change.shl(SIZE as u32));
+            rows[i + SIZE] = rows[i + SIZE].xor(change);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::simd::{Backend, Kernel};
+
+    struct Check(usize);
+
+    impl Kernel for Check {
+        type Output = ();
+
+        fn run<V: Lanes>(self) {
+            let stride = self.0;
+            let size = V::LANES * stride;
+            let mut words = vec![0; size + OVERRUN];
+            Xoshiro256PlusPlus::seed_from_u64(stride as u64).fill_bytes(&mut words);
+            let mut planes = vec![V::zero(); plane_count(stride)];
+            slice(&words, stride, &mut planes);
+            for (i, plane) in planes[..8 * stride].iter().enumerate() {
+                let set = |&lane: &usize| {
+                    words[word_of_lane::<V>(lane) * stride + i / 8] >> (i % 8) & 1 == 1
+                };
+                assert!(
+                    plane.set_lanes().eq((0..V::LANES).filter(set)),
+                    "plane {i}, stride {stride}"
+                );
+            }
+            let mut back = vec![0; words.len()];
+            unslice(&mut planes, stride, &mut back);
+            assert_eq!(back[..size], words[..size]);
+        }
+    }
+
+    #[test]
+    fn planes_hold_coordinates_and_round_trip() {
+        for backend in Backend::variants() {
+            (1..=33).chain([77, 128]).for_each(|stride| backend.run(Check(stride)));
+        }
+    }
+}

@@ -1,0 +1,129 @@
+use std::fmt;
+use std::sync::Arc;
+
+use bitvec::prelude::*;
+
+use super::batch::Sizes;
+use super::{Reader, Writer, pipeline, single};
+use crate::decode::packed::Packed;
+use crate::decode::{Plan, Sliced};
+use crate::simd::planes::{any, clear};
+use crate::simd::{Kernel, Lanes, transpose};
+use crate::{Backend, Code, Error};
+
+/// Turns messages into codewords: each message, followed by its parity.
+///
+/// Building one compiles the code for the kernels, so keep it. Clones share that work.
+#[derive(Clone)]
+pub struct Encoder {
+    plan: Arc<Plan>,
+    backend: Backend,
+}
+
+impl Encoder {
+    /// An encoder on the fastest back end.
+    pub fn new(code: &Code) -> Self {
+        Self { plan: Arc::new(Plan::new(code)), backend: Backend::default() }
+    }
+
+    /// Runs on another back end.
+    #[must_use]
+    pub fn with_backend(self, backend: Backend) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// Encodes one message of [`Code::dimension`] bits.
+    pub fn encode<T: BitStore>(&self, message: &BitSlice<T>) -> Result<BitVec, Error> {
+        let code = self.plan.code();
+        single::expect_bits(message, code.dimension())?;
+        if let Some(mut word) = Packed::zero(code) {
+            single::load(message, code.dimension(), &mut word);
+            self.backend.run(One(&mut word));
+            return Ok(single::store(&mut word, code.dimension(), code.length()));
+        }
+        let mut word = vec![0; code.word_bytes()];
+        self.encode_batch(&single::to_bytes(message), &mut word)?;
+        Ok(single::from_bytes(&word, code.length()))
+    }
+
+    /// Encodes packed messages of [`Code::message_bytes`] each, into as many words of
+    /// [`Code::word_bytes`]. A message whose padding bits are set is an error.
+    pub fn encode_batch(&self, messages: &[u8], words: &mut [u8]) -> Result<(), Error> {
+        let work =
+            |first, messages: &[u8], words: &mut [u8]| self.encode_chunk(first, messages, words);
+        self.sizes().map_chunks(messages, words, work)?.into_iter().collect()
+    }
+
+    /// Encodes a file of any size in bounded memory, and returns the number of words.
+    pub fn encode_stream(&self, messages: Reader<'_>, words: Writer<'_>) -> Result<u64, Error> {
+        let work =
+            |first, messages: &[u8], words: &mut [u8]| self.encode_chunk(first, messages, words);
+        pipeline::run(self.sizes(), messages, words, work, |()| ())
+    }
+
+    fn sizes(&self) -> Sizes {
+        Sizes { input: self.plan.code().dimension(), output: self.plan.code().length() }
+    }
+
+    fn encode_chunk(&self, first: u64, messages: &[u8], words: &mut [u8]) -> Result<(), Error> {
+        match self.backend.run(Chunk { encoder: self, messages, words }) {
+            Some(index) => Err(Error::Padding {
+                index: first + index as u64,
+                dimension: self.plan.code().dimension(),
+            }),
+            None => Ok(()),
+        }
+    }
+}
+
+impl fmt::Debug for Encoder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Encoder")
+            .field("code", self.plan.code())
+            .field("backend", &self.backend.name())
+            .finish()
+    }
+}
+
+struct One<'a, 'code>(&'a mut Packed<'code>);
+
+impl Kernel for One<'_, '_> {
+    type Output = ();
+
+    fn run<V: Lanes>(self) {
+        self.0.add_parity::<V>();
+    }
+}
+
+struct Chunk<'a> {
+    encoder: &'a Encoder,
+    messages: &'a [u8],
+    words: &'a mut [u8],
+}
+
+impl Kernel for Chunk<'_> {
+    /// The first message whose padding is set.
+    type Output = Option<usize>;
+
+    fn run<V: Lanes>(self) -> Option<usize> {
+        let (plan, code) = (&*self.encoder.plan, self.encoder.plan.code());
+        let (mut sliced, mut padded) = (Sliced::<V>::new(plan), None);
+        self.encoder.sizes().map_blocks(
+            self.messages,
+            self.words,
+            plan.planes(),
+            |first, planes: &mut [V]| {
+                let padding = any(&planes[code.dimension()..8 * code.message_bytes()]);
+                if padded.is_none() && !padding.is_zero() {
+                    padded = padding
+                        .set_lanes()
+                        .map(|lane| first + transpose::word_of_lane::<V>(lane))
+                        .min();
+                }
+                clear(&mut planes[code.dimension()..code.length()]);
+                sliced.add_parity(planes);
+            },
+        );
+        padded
+    }
+}

@@ -1,0 +1,126 @@
+//! The one comparison between the library and the reference, which the fuzzer makes too.
+
+use wozen::bitvec::prelude::*;
+use wozen::{Backend, Code, Decoder, Encoder};
+
+use super::reference::{Bits, Reference, distance, pack};
+
+/// A message, and the distinct coordinates that the channel flips in its codeword.
+pub struct Case {
+    pub message: Bits,
+    pub errors: Vec<usize>,
+}
+
+/// Every back end, in batches and a word at a time, must answer as the reference does.
+pub fn assert_agreement(code: &Code, cases: &[Case]) {
+    let reference = Reference::of(code);
+    assert_eq!(code.radius(), reference.radius(), "{code}");
+    let sent: Vec<Bits> = cases.iter().map(|case| reference.encode(&case.message)).collect();
+    let mut received = sent.clone();
+    received
+        .iter_mut()
+        .zip(cases)
+        .for_each(|(word, case)| case.errors.iter().for_each(|&i| word[i] ^= true));
+    let answers: Vec<Option<Bits>> = received.iter().map(|word| reference.decode(word)).collect();
+    for ((case, sent), answer) in cases.iter().zip(&sent).zip(&answers) {
+        assert!(
+            case.errors.len() > code.radius() || answer.as_ref() == Some(sent),
+            "{code}: {:?}",
+            case.errors
+        );
+    }
+
+    let outputs =
+        || answers.iter().zip(&received).map(|(answer, word)| answer.as_ref().unwrap_or(word));
+    let changes: Vec<u64> =
+        outputs().zip(&received).map(|(output, word)| distance(output, word) as u64).collect();
+    let failures: Vec<u64> =
+        (0..).zip(&answers).filter(|(_, answer)| answer.is_none()).map(|(i, _)| i).collect();
+    let messages: Vec<u8> = cases.iter().flat_map(|case| pack(&case.message)).collect();
+    // Decoding must ignore padding, so it is set.
+    let input: Vec<u8> = received
+        .iter()
+        .flat_map(|word| pack(&[word, &[true; 7][..8 * code.word_bytes() - word.len()]].concat()))
+        .collect();
+
+    let (encoder, decoder) = (Encoder::new(code), Decoder::new(code));
+    let mut iterated_outputs = Vec::new();
+    for backend in Backend::available() {
+        let encoder = encoder.clone().with_backend(backend);
+        let mut words = vec![0xaa; input.len()];
+        encoder.encode_batch(&messages, &mut words).unwrap();
+        assert!(
+            words.iter().copied().eq(sent.iter().flat_map(|word| pack(word))),
+            "{code} encodes wrongly on {backend}"
+        );
+
+        for (codewords, bits) in [(false, code.dimension()), (true, code.length())] {
+            let decoder = decoder.clone().with_backend(backend).with_codewords(codewords);
+            let (mut output, mut listed) = (vec![0xaa; cases.len() * bits.div_ceil(8)], Vec::new());
+            let report =
+                decoder.decode_batch(&input, &mut output, |index| listed.push(index)).unwrap();
+            assert!(
+                output.iter().copied().eq(outputs().flat_map(|word| pack(&word[..bits]))),
+                "{code} decodes wrongly on {backend}"
+            );
+            assert_eq!(listed, failures, "{code} on {backend}");
+            let corrected = changes.iter().filter(|&&bits| bits > 0).count() as u64;
+            assert_eq!(
+                (report.words, report.corrected, report.failed),
+                (cases.len() as u64, corrected, failures.len() as u64)
+            );
+            assert_eq!(
+                (report.clean, report.bits_corrected),
+                (report.words - corrected - report.failed, changes.iter().sum())
+            );
+
+            for i in (0..cases.len()).step_by(cases.len() / 16 + 1) {
+                let decoded = decoder.decode(&unaligned(&received[i])[3..]).unwrap();
+                assert_eq!(
+                    decoded,
+                    answers[i].as_ref().map(|word| word[..bits].iter().collect()),
+                    "{code} on {backend}"
+                );
+                assert_eq!(
+                    encoder.encode(&unaligned(&cases[i].message)[3..]).unwrap(),
+                    sent[i].iter().collect::<BitVec>()
+                );
+            }
+        }
+
+        if let Ok(iterated) = Decoder::iterated(code) {
+            let (mut output, mut listed) = (vec![0; input.len()], Vec::new());
+            iterated
+                .with_backend(backend)
+                .with_codewords(true)
+                .decode_batch(&input, &mut output, |index| listed.push(index))
+                .unwrap();
+            iterated_outputs.push((output, listed));
+        }
+    }
+
+    // The iterated decoder gives the bounded one's answer, or else some codeword, or fails.
+    assert!(iterated_outputs.windows(2).all(|pair| pair[0] == pair[1]), "{code}: back ends differ");
+    for (output, listed) in iterated_outputs.iter().take(1) {
+        for (i, word) in output.chunks(code.word_bytes()).enumerate() {
+            let expected = match (&answers[i], listed.binary_search(&(i as u64)).is_ok()) {
+                (Some(answer), failed) => Some(answer.clone())
+                    .filter(|_| !failed)
+                    .expect("the bounded decoder did better"),
+                (None, true) => received[i].clone(),
+                (None, false) => reference.encode(
+                    &word.view_bits::<Lsb0>()[..code.dimension()]
+                        .iter()
+                        .by_vals()
+                        .collect::<Bits>(),
+                ),
+            };
+            assert_eq!(word, pack(&expected), "{code}, iterated");
+        }
+    }
+}
+
+/// The bits, after three others.
+fn unaligned(bits: &[bool]) -> BitVec<u8> {
+    [true; 3].iter().chain(bits).collect()
+}
