@@ -7,8 +7,9 @@
 
 use std::arch::x86_64::*;
 
-use bytemuck::{Pod, Zeroable, cast, pod_read_unaligned};
+use bytemuck::{Pod, Zeroable, cast};
 
+use super::lanes::{assert_pieces_fit, unroll_eight};
 use super::{Bits, Kernel, Lanes};
 
 /// Proof that this CPU has AVX2.
@@ -104,18 +105,30 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn gather(bytes: &[u8], stride: usize) -> Self {
-        let low = pod_read_unaligned(&bytes[..16]);
-        let high = pod_read_unaligned(&bytes[stride..][..16]);
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm256_set_m128i(high, low) })
+    fn gather(bytes: &[u8], stride: usize) -> [Self; 8] {
+        assert_pieces_fit(bytes.len(), 16, stride);
+        let mut rows = [Self::zero(); 8];
+        // SAFETY: the back end's contract. The assertion keeps every piece inside `bytes`.
+        unsafe {
+            unroll_eight!(i => {
+                let low = bytes.as_ptr().add(2 * i * stride);
+                rows[i].0 = _mm256_loadu2_m128i(low.add(stride).cast(), low.cast());
+            });
+        }
+        rows
     }
 
     #[inline(always)]
-    fn scatter(self, bytes: &mut [u8], stride: usize) {
-        let [low, high]: [[u8; 16]; 2] = cast(self);
-        bytes[..16].copy_from_slice(&low);
-        bytes[stride..][..16].copy_from_slice(&high);
+    fn scatter(rows: [Self; 8], bytes: &mut [u8], stride: usize) {
+        assert_pieces_fit(bytes.len(), 16, stride);
+        // SAFETY: the back end's contract. The assertion keeps every piece inside `bytes`.
+        unsafe {
+            unroll_eight!(i => {
+                let low = bytes.as_mut_ptr().add(2 * i * stride);
+                _mm_storeu_si128(low.cast(), _mm256_castsi256_si128(rows[i].0));
+                _mm_storeu_si128(low.add(stride).cast(), _mm256_extracti128_si256::<1>(rows[i].0));
+            });
+        }
     }
 
     #[inline(always)]

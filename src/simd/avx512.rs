@@ -10,6 +10,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast};
 
+use super::lanes::{assert_pieces_fit, unroll_eight};
 use super::{Bits, Kernel, Lanes, transpose};
 
 /// Proof that this CPU has AVX-512.
@@ -158,29 +159,34 @@ impl<const GFNI: bool> Lanes for Avx512<GFNI> {
     }
 
     #[inline(always)]
-    fn gather(bytes: &[u8], stride: usize) -> Self {
-        assert!(holds_four_pieces(bytes, stride));
-        let first = bytes.as_ptr();
-        // SAFETY: the back end's contract. The assertion keeps all four pieces inside `bytes`.
+    fn gather(bytes: &[u8], stride: usize) -> [Self; 8] {
+        assert_pieces_fit(bytes.len(), 32, stride);
+        let mut rows = [Self::zero(); 8];
+        // SAFETY: the back end's contract. The assertion keeps every piece inside `bytes`.
         unsafe {
-            let vector = _mm512_castsi128_si512(_mm_loadu_si128(first.cast()));
-            let vector = _mm512_inserti32x4::<1>(vector, _mm_loadu_si128(first.add(stride).cast()));
-            let vector =
-                _mm512_inserti32x4::<2>(vector, _mm_loadu_si128(first.add(2 * stride).cast()));
-            Self(_mm512_inserti32x4::<3>(vector, _mm_loadu_si128(first.add(3 * stride).cast())))
+            unroll_eight!(i => {
+                let first = bytes.as_ptr().add(4 * i * stride);
+                let row = _mm512_castsi128_si512(_mm_loadu_si128(first.cast()));
+                let row = _mm512_inserti32x4::<1>(row, _mm_loadu_si128(first.add(stride).cast()));
+                let row = _mm512_inserti32x4::<2>(row, _mm_loadu_si128(first.add(2 * stride).cast()));
+                rows[i].0 = _mm512_inserti32x4::<3>(row, _mm_loadu_si128(first.add(3 * stride).cast()));
+            });
         }
+        rows
     }
 
     #[inline(always)]
-    fn scatter(self, bytes: &mut [u8], stride: usize) {
-        assert!(holds_four_pieces(bytes, stride));
-        let first = bytes.as_mut_ptr();
-        // SAFETY: the back end's contract. The assertion keeps all four pieces inside `bytes`.
+    fn scatter(rows: [Self; 8], bytes: &mut [u8], stride: usize) {
+        assert_pieces_fit(bytes.len(), 32, stride);
+        // SAFETY: the back end's contract. The assertion keeps every piece inside `bytes`.
         unsafe {
-            _mm_storeu_si128(first.cast(), _mm512_castsi512_si128(self.0));
-            _mm_storeu_si128(first.add(stride).cast(), _mm512_extracti32x4_epi32::<1>(self.0));
-            _mm_storeu_si128(first.add(2 * stride).cast(), _mm512_extracti32x4_epi32::<2>(self.0));
-            _mm_storeu_si128(first.add(3 * stride).cast(), _mm512_extracti32x4_epi32::<3>(self.0));
+            unroll_eight!(i => {
+                let (first, row) = (bytes.as_mut_ptr().add(4 * i * stride), rows[i].0);
+                _mm_storeu_si128(first.cast(), _mm512_castsi512_si128(row));
+                _mm_storeu_si128(first.add(stride).cast(), _mm512_extracti32x4_epi32::<1>(row));
+                _mm_storeu_si128(first.add(2 * stride).cast(), _mm512_extracti32x4_epi32::<2>(row));
+                _mm_storeu_si128(first.add(3 * stride).cast(), _mm512_extracti32x4_epi32::<3>(row));
+            });
         }
     }
 
@@ -216,9 +222,4 @@ impl<const GFNI: bool> Lanes for Avx512<GFNI> {
     fn folded_coordinate(row: usize, byte: usize) -> usize {
         if GFNI { 16 * row + (byte ^ 7) } else { transpose::swapped_coordinate(row, byte) }
     }
-}
-
-#[inline(always)]
-fn holds_four_pieces(bytes: &[u8], stride: usize) -> bool {
-    bytes.len() >= stride.saturating_mul(3).saturating_add(16)
 }

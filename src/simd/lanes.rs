@@ -7,6 +7,28 @@ use super::transpose;
 /// The size of the widest back end's vector.
 pub(crate) const MAX_VECTOR_BYTES: usize = 64;
 
+/// Repeats a statement for `i` = 0 to 7. The compiler gives up on unrolling large bodies, and then
+/// keeps their arrays in memory instead of in registers.
+macro_rules! unroll_eight {
+    ($i:ident => $body:expr) => {
+        $crate::simd::lanes::unroll_eight!($i in [0, 1, 2, 3, 4, 5, 6, 7] => $body)
+    };
+    ($i:ident in [$($value:literal),*] => $body:expr) => {{
+        $({
+            let $i: usize = $value;
+            $body;
+        })*
+    }};
+}
+pub(super) use unroll_eight;
+
+/// Panics unless `count` pieces of 16 bytes, `stride` apart, lie within `size` bytes.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(super) fn assert_pieces_fit(size: usize, count: usize, stride: usize) {
+    assert!(size >= stride.saturating_mul(count - 1).saturating_add(16));
+}
+
 /// Boolean logic on many independent bits.
 pub(crate) trait Bits: Copy {
     fn zero() -> Self;
@@ -55,10 +77,10 @@ pub(crate) trait Lanes: Bits + Pod + Send + Sync {
     fn shr(self, bits: u32) -> Self;
     /// Within each 16 bytes, interleaves the bytes of the low halves, and of the high halves.
     fn zip(self, other: Self) -> (Self, Self);
-    /// Loads the 16-byte pieces of a vector from `stride` bytes apart.
-    fn gather(bytes: &[u8], stride: usize) -> Self;
+    /// Loads eight vectors, whose 16-byte pieces are all `stride` bytes apart.
+    fn gather(bytes: &[u8], stride: usize) -> [Self; 8];
     /// The inverse of [`gather`](Self::gather). Where pieces overlap, the later one stays.
-    fn scatter(self, bytes: &mut [u8], stride: usize);
+    fn scatter(rows: [Self; 8], bytes: &mut [u8], stride: usize);
 
     /// Hints that the cache line of `byte` will be read soon.
     #[inline(always)]

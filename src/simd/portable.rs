@@ -3,6 +3,7 @@
 use bytemuck::cast;
 use wide::{u8x16, u64x2};
 
+use super::lanes::unroll_eight;
 use super::{Bits, Kernel, Lanes};
 
 pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
@@ -64,12 +65,14 @@ impl Lanes for u64x2 {
     }
 
     #[inline(always)]
-    fn gather(bytes: &[u8], _stride: usize) -> Self {
-        Self::load(bytes)
+    fn gather(bytes: &[u8], stride: usize) -> [Self; 8] {
+        let mut rows = [Self::zero(); 8];
+        unroll_eight!(i => rows[i] = Self::load(&bytes[i * stride..]));
+        rows
     }
 
     #[inline(always)]
-    fn scatter(self, bytes: &mut [u8], _stride: usize) {
-        self.store(bytes);
+    fn scatter(rows: [Self; 8], bytes: &mut [u8], stride: usize) {
+        unroll_eight!(i => rows[i].store(&mut bytes[i * stride..]));
     }
 }

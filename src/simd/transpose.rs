@@ -12,6 +12,7 @@
 //! The second transposes the bytes of sixteen such rows, in place.
 
 use super::Lanes;
+use super::lanes::unroll_eight;
 
 /// The coordinates, and the words, of a tile.
 const TILE: usize = 128;
@@ -40,14 +41,11 @@ pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
         || {
             for (column, tile) in tiles.iter_mut().enumerate() {
                 for group in 0..16 {
-                    let words = &words[8 * group * step + column * TILE_BYTES..];
-                    let mut rows = [V::zero(); 8];
-                    for (i, row) in rows.iter_mut().enumerate() {
-                        *row = V::gather(&words[i * step..], stride);
-                    }
-                    for (i, &row) in V::fold(rows).iter().enumerate() {
-                        tile[V::folded_coordinate(i, group)] = row;
-                    }
+                    let rows = V::fold(V::gather(
+                        &words[8 * group * step + column * TILE_BYTES..],
+                        stride,
+                    ));
+                    unroll_eight!(i => tile[V::folded_coordinate(i, group)] = rows[i]);
                 }
                 transpose_bytes(tile);
             }
@@ -67,14 +65,13 @@ pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8
             for (column, tile) in tiles.iter_mut().enumerate().rev() {
                 transpose_bytes(tile);
                 for group in 0..16 {
-                    let words = &mut words[8 * group * step + column * TILE_BYTES..];
                     let mut rows = [V::zero(); 8];
-                    for (i, row) in rows.iter_mut().enumerate() {
-                        *row = tile[V::folded_coordinate(i, group)];
-                    }
-                    for (i, row) in V::unfold(rows).iter().enumerate() {
-                        row.scatter(&mut words[i * step..], stride);
-                    }
+                    unroll_eight!(i => rows[i] = tile[V::folded_coordinate(i, group)]);
+                    V::scatter(
+                        V::unfold(rows),
+                        &mut words[8 * group * step + column * TILE_BYTES..],
+                        stride,
+                    );
                 }
             }
         },
@@ -86,12 +83,13 @@ pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8
 fn transpose_bytes<V: Lanes>(tile: &mut [V; TILE]) {
     for row in 0..8 {
         let mut groups = [V::zero(); 16];
-        for (i, group) in groups.iter_mut().enumerate() {
-            *group = tile[V::folded_coordinate(row, i)];
-        }
-        for (i, &plane) in zip_four_times(groups).iter().enumerate() {
-            tile[V::folded_coordinate(row, i)] = plane;
-        }
+        unroll_eight!(i => for i in [i, i + 8] {
+            groups[i] = tile[V::folded_coordinate(row, i)];
+        });
+        let planes = zip_four_times(groups);
+        unroll_eight!(i => for i in [i, i + 8] {
+            tile[V::folded_coordinate(row, i)] = planes[i];
+        });
     }
 }
 
@@ -99,9 +97,9 @@ fn transpose_bytes<V: Lanes>(tile: &mut [V; TILE]) {
 #[inline(always)]
 pub(super) fn zip<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
     let mut zipped = rows;
-    for i in 0..N / 2 {
+    unroll_eight!(i => if i < N / 2 {
         (zipped[2 * i], zipped[2 * i + 1]) = rows[i].zip(rows[i + N / 2]);
-    }
+    });
     zipped
 }
 
@@ -127,13 +125,11 @@ pub(super) fn swapped_coordinate(row: usize, byte: usize) -> usize {
 
 #[inline(always)]
 fn swap_blocks<V: Lanes, const SIZE: usize>(rows: &mut [V; 8], mask: u64) {
-    for i in 0..8 {
-        if i & SIZE == 0 {
-            let change = rows[i].shr(SIZE as u32).xor(rows[i + SIZE]).and(V::splat(mask));
-            rows[i] = rows[i].xor(change.shl(SIZE as u32));
-            rows[i + SIZE] = rows[i + SIZE].xor(change);
-        }
-    }
+    unroll_eight!(i => if i & SIZE == 0 {
+        let change = rows[i].shr(SIZE as u32).xor(rows[i | SIZE]).and(V::splat(mask));
+        rows[i] = rows[i].xor(change.shl(SIZE as u32));
+        rows[i | SIZE] = rows[i | SIZE].xor(change);
+    });
 }
 
 #[cfg(test)]
