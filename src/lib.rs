@@ -5,6 +5,9 @@ mod code;
 mod decode;
 mod error;
 mod gf2;
+#[cfg(feature = "_internals")]
+#[doc(hidden)]
+pub mod internals;
 mod io;
 mod limits;
 mod lines;

@@ -145,6 +145,8 @@ def words(rounds: int) -> None:
     sidon, kernel = timed(*command("sidon:307", "sidon.noisy")), bch(10, 9, 38, 9)
     table = Table(rounds, "words")
     table.compare("`sidon:307`, 9 errors, against kernel BCH (t = 9)", sidon, kernel, least=100)
+    reading = timed(*command("sidon:307", "sidon.noisy", "--threads", 1, "--no-mmap"))
+    table.compare("the same with `--no-mmap`", reading, kernel)
     table.compare("the same through the library, in cache", lambda: bench("--code", "sidon:307")["decode_mb_per_second"], kernel, least=180)
     table.compare("`sidon:307`, clean, against that BCH, clean", timed(*command("sidon:307", "sidon.clean")), bch(10, 9, 38, 0), least=3)
     table.compare("`rm:7`, 7 errors, against kernel BCH (t = 7)", timed(*command("rm:7", "rm.noisy")), bch(8, 7, 16, 7), least=80)
@@ -168,9 +170,13 @@ def crate(index: int) -> float:
 def peak_memory(*command: object) -> float:
     """In MiB. Protected files are read and not mapped, so all of it is private."""
     process = subprocess.Popen([str(part) for part in command] + ["-q"])
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss / 1024
+    peak = 0
+    while process.poll() is None:
+        lines = Path(f"/proc/{process.pid}/status").read_text().splitlines()
+        peak = max([peak, *(int(line.split()[1]) for line in lines if line.startswith("VmHWM"))])
+        time.sleep(0.002)
+    assert process.returncode == 0
+    return peak / 1024
 
 
 def files(rounds: int) -> None:

@@ -22,7 +22,7 @@ use super::header::Hash;
 use super::stripe::Stripe;
 use crate::decode::{Plan, Sliced};
 use crate::simd::planes::{clear, room};
-use crate::simd::{Backend, Kernel, Lanes, MAX_VECTOR_BYTES};
+use crate::simd::{Backend, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES};
 
 /// The scratch of all bands together, whatever the number of cores.
 const SCRATCH_BYTES: usize = 48 << 20;
@@ -30,6 +30,8 @@ const SCRATCH_BYTES: usize = 48 << 20;
 const VISIT_BYTES: usize = 256;
 /// The blocks of one visit stay within this size.
 const GROUP_BYTES: usize = 2 << 20;
+/// No hardware prefetcher follows such strides, so this many planes are asked for in advance.
+const PREFETCH_AHEAD: usize = 12;
 
 pub(super) struct Band<'a> {
     pub(super) plan: &'a Plan,
@@ -43,6 +45,10 @@ pub(super) struct Band<'a> {
 /// Work on one band, for any vector width.
 pub(super) trait BandJob: Sync {
     type Output: Send;
+
+    /// Several even out the work when a thread is busy with output.
+    const BANDS_A_THREAD: usize = 4;
+
     fn run<V: Lanes>(&self, band: Band<'_>) -> Self::Output;
 }
 
@@ -63,16 +69,25 @@ pub(super) fn run<J: BandJob>(
         }
     }
 
-    split(stripe, plan).into_par_iter().map(|band| backend.run(OnBand(job, band))).collect()
+    let affordable = SCRATCH_BYTES / (2 * plan.planes() * MAX_VECTOR_BYTES).max(GROUP_BYTES);
+    let threads = rayon::current_num_threads();
+    // Each band also has a pointer to every plane.
+    let bands = if threads <= affordable {
+        (threads * J::BANDS_A_THREAD).min(2 * affordable)
+    } else {
+        affordable.max(1)
+    };
+    split(stripe, plan, bands)
+        .into_par_iter()
+        .with_max_len(1)
+        .map(|band| backend.run(OnBand(job, band)))
+        .collect()
 }
 
-fn split<'a>(stripe: &'a mut Stripe<'_>, plan: &'a Plan) -> Vec<Band<'a>> {
+fn split<'a>(stripe: &'a mut Stripe<'_>, plan: &'a Plan, count: usize) -> Vec<Band<'a>> {
     let (header, code) = (&stripe.header, plan.code());
     let plane = header.plane as usize;
-    let affordable = SCRATCH_BYTES / (2 * plan.planes() * MAX_VECTOR_BYTES).max(GROUP_BYTES);
-    let width = plane
-        .div_ceil(rayon::current_num_threads().min(affordable).max(1))
-        .next_multiple_of(MAX_VECTOR_BYTES);
+    let width = plane.div_ceil(count).next_multiple_of(MAX_VECTOR_BYTES);
     let band = |start: usize| Band {
         plan,
         range: start..plane.min(start + width),
@@ -136,12 +151,21 @@ impl Band<'_> {
         })
     }
 
+    #[inline(always)]
+    fn prefetch<V: Lanes>(&self, coordinate: usize, bytes: &Range<usize>) {
+        let piece = self.pieces.get(coordinate).and_then(|piece| piece.get(bytes.clone()));
+        for line in piece.unwrap_or_default().chunks(CACHE_LINE) {
+            V::prefetch(&line[0]);
+        }
+    }
+
     fn load<V: Lanes>(&self, bytes: &Range<usize>, loaded: usize, group: &mut [V]) {
         let (size, dimension) = (self.plan.planes(), self.plan.code().dimension());
         V::enable(
             #[inline(always)]
             || {
                 for (coordinate, piece) in self.pieces[..loaded].iter().enumerate() {
+                    self.prefetch::<V>(coordinate + PREFETCH_AHEAD, bytes);
                     let inversion = self.inversion(dimension, coordinate);
                     let mut rest = &piece[bytes.start.min(piece.len())..bytes.end.min(piece.len())];
                     for plane in group[coordinate..].iter_mut().step_by(size) {
@@ -174,7 +198,10 @@ impl Band<'_> {
             #[inline(always)]
             || {
                 let mut changed = 0;
-                for &coordinate in stored {
+                for (i, &coordinate) in stored.iter().enumerate() {
+                    if let Some(&later) = stored.get(i + PREFETCH_AHEAD) {
+                        self.prefetch::<V>(later, bytes);
+                    }
                     let inversion =
                         V::splat(u64::from_ne_bytes([self.inversion(dimension, coordinate); 8]));
                     let piece = &mut *self.pieces[coordinate];

@@ -7,6 +7,7 @@
 //!
 //! Data comes first and then parity, with the table sectors spread evenly among them.
 
+use std::io::{self, Write};
 use std::ops::{Index, IndexMut, Range};
 
 use super::SECTOR;
@@ -91,6 +92,11 @@ impl Layout {
         }
     }
 
+    /// The sectors of all three regions, wherever they are stored.
+    pub(super) fn all_sectors(&self) -> usize {
+        self.sectors.data + self.sectors.parity + self.sectors.table
+    }
+
     fn stored_data(&self) -> usize {
         if self.sidecar { 0 } else { self.sectors.data }
     }
@@ -114,6 +120,11 @@ impl Layout {
         self.slot(table) as u64 * SECTOR as u64
     }
 
+    /// The data, as it lies in the original file.
+    pub(super) fn data_run(&self) -> Run {
+        Run { region: Region::Data, sectors: 0..self.sectors.data, offset: 0 }
+    }
+
     /// All that is stored, in order.
     pub(super) fn runs(self) -> impl Iterator<Item = Run> {
         let runs = (0..self.sectors.table).flat_map(move |table| {
@@ -132,21 +143,28 @@ impl Layout {
         runs.filter(|run| !run.sectors.is_empty())
     }
 
+    /// Writes the regions' sectors in their stored order.
+    pub(super) fn write(
+        self,
+        bytes: Regions<&[u8]>,
+        output: &mut (impl Write + ?Sized),
+    ) -> io::Result<()> {
+        self.runs().try_for_each(|run| {
+            output
+                .write_all(&bytes[run.region][run.sectors.start * SECTOR..run.sectors.end * SECTOR])
+        })
+    }
+
     /// Where each copy of a sector's checksum lies in the table region. Neighbouring sectors go to
     /// different parts, so that the loss of a part is spread over the stripe.
     pub(super) fn entries(
         &self,
         region: Region,
         sector: usize,
-    ) -> impl Iterator<Item = Range<usize>> + use<> {
+    ) -> impl Iterator<Item = usize> + use<> {
         let index = sector + if region == Region::Parity { self.sectors.data } else { 0 };
         let place = ENTRIES_AT + 4 * (index / self.parts);
         let tables = (index % self.parts..self.sectors.table).step_by(self.parts);
-        tables.map(move |table| table * SECTOR + place..table * SECTOR + place + 4)
+        tables.map(move |table| table * SECTOR + place)
     }
-}
-
-/// The bytes of these sectors.
-pub(super) fn bytes_of(sectors: &Range<usize>) -> Range<usize> {
-    sectors.start * SECTOR..sectors.end * SECTOR
 }

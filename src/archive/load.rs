@@ -1,10 +1,13 @@
 //! Reading a stripe into memory, and finding which of its sectors are damaged.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
+use super::header::Header;
 use super::layout::{Region, Regions, Run};
 use super::source::{Fetch, Source};
-use super::stripe::{CHECKED, Entry, Stripe, entry, is_listed};
+use super::stripe::{CHECKED, Checksums, Stripe};
 use super::{Error, SECTOR};
 
 /// The sectors that one thread reads at a time, and checks while they are in its cache.
@@ -36,22 +39,26 @@ pub(super) fn load(
     stored: &mut Source<'_>,
     data: Option<&mut Source<'_>>,
 ) -> Result<Findings, Error> {
-    let mut loader = Loader { fetches: Regions::default(), entries: Regions::default() };
-    let (start, position) = (stripe.header.start, stripe.header.position);
-    loader.read(stripe, stored, start..u64::MAX, stripe.layout.runs())?;
+    let mut loader = Loader::default();
+    let Stripe { header, layout, bytes } = stripe;
+    loader.read(
+        Regions { data: bytes.data, parity: bytes.parity, table: bytes.table },
+        stored,
+        header.stored(),
+        layout.runs(),
+    )?;
     if let Some(data) = data {
-        let all = Run { region: Region::Data, sectors: 0..stripe.layout.sectors.data, offset: 0 };
-        loader.read(stripe, data, position..stripe.header.data().end, [all].into_iter())?;
+        loader.read_data(bytes.data, data, header)?;
     }
-    let Loader { fetches, entries } = loader;
-    let mut suspect = unlisted(stripe, &entries);
+    let Loader { fetches, checksums } = loader;
+    let mut suspect = stripe.unlisted(&checksums);
 
     // Table sectors are checked against what they should hold, as far as that is known.
-    let mut expected = stripe.table(&entries);
+    let mut expected = stripe.table(&checksums);
     for region in CHECKED {
         let sectors = (0..).zip(&suspect[region]).filter(|(_, suspect)| **suspect);
         for place in sectors.flat_map(|(sector, _)| stripe.layout.entries(region, sector)) {
-            expected[place.clone()].copy_from_slice(&stripe.bytes.table[place]);
+            expected[place..place + 4].copy_from_slice(&stripe.bytes.table[place..place + 4]);
         }
     }
     suspect.table = expected
@@ -62,36 +69,37 @@ pub(super) fn load(
     Ok(Findings { suspect, fetches })
 }
 
-/// The sectors of data and parity whose checksums the table does not have.
-pub(super) fn unlisted(stripe: &Stripe<'_>, entries: &Regions<Vec<Entry>>) -> Regions<Vec<bool>> {
-    Regions::from_fn(|region| {
-        let unlisted = |(sector, &entry)| {
-            !is_listed(&stripe.layout, stripe.bytes.table, region, sector, entry)
-        };
-        entries[region].iter().enumerate().map(unlisted).collect()
-    })
-}
-
-struct Loader {
-    fetches: Regions<Vec<Fetch>>,
-    entries: Regions<Vec<Entry>>,
+/// Reads sectors on all threads, and keeps what it learns of each.
+#[derive(Default)]
+pub(super) struct Loader {
+    pub(super) fetches: Regions<Vec<Fetch>>,
+    pub(super) checksums: Checksums,
 }
 
 impl Loader {
+    /// Reads a stripe's part of the original file.
+    pub(super) fn read_data(
+        &mut self,
+        data: &mut [u8],
+        source: &mut Source<'_>,
+        header: &Header,
+    ) -> Result<(), Error> {
+        self.read(
+            Regions { data, ..Regions::default() },
+            source,
+            header.data(),
+            [header.layout().data_run()].into_iter(),
+        )
+    }
+
     /// Reads runs whose offsets count from the start of `within`. Past its end is padding.
     fn read(
         &mut self,
-        stripe: &mut Stripe<'_>,
+        mut unread: Regions<&mut [u8]>,
         source: &mut Source<'_>,
-        within: std::ops::Range<u64>,
+        within: Range<u64>,
         runs: impl Iterator<Item = Run>,
     ) -> Result<(), Error> {
-        let header = &stripe.header;
-        let mut unread = Regions {
-            data: &mut *stripe.bytes.data,
-            parity: &mut *stripe.bytes.parity,
-            table: &mut *stripe.bytes.table,
-        };
         let mut pieces = Vec::new();
         for run in runs {
             let (bytes, rest) =
@@ -116,13 +124,13 @@ impl Loader {
                 padding.fill(0);
                 let fetches = view.read(wanted, *offset);
                 let checked = bytes.chunks(SECTOR).filter(|_| CHECKED.contains(region));
-                (*region, fetches, checked.map(|sector| entry(header, sector)).collect::<Vec<_>>())
+                (*region, fetches, checked.map(crc32fast::hash).collect::<Vec<_>>())
             };
-            for (region, fetches, entries) in
-                batch.par_iter_mut().with_min_len(16).map(read).collect::<Vec<_>>()
+            for (region, fetches, checksums) in
+                batch.par_iter_mut().with_min_len(8).map(read).collect::<Vec<_>>()
             {
                 self.fetches[region].extend(fetches);
-                self.entries[region].extend(entries);
+                self.checksums[region].extend(checksums);
             }
             source.release(end);
         }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use super::SECTOR;
 use super::columns::{self, Band, BandJob, Store};
 use super::layout::{Region, Regions};
-use super::load::unlisted;
+
 use super::stripe::{CHECKED, Stripe};
 use crate::decode::erasure::Solver;
 use crate::decode::{Plan, Reach, Sliced};
@@ -42,10 +42,27 @@ impl Mender<'_> {
         if self.solve(stripe, suspect) && stripe.hash_holds() {
             return true;
         }
-        self.changed +=
-            columns::run(stripe, self.plan, self.backend, &Vote(self.effort)).iter().sum::<u64>();
-        stripe.hash_holds()
-            || (self.solve(stripe, &unlisted(stripe, &stripe.entries())) && stripe.hash_holds())
+        let code = self.plan.code();
+        let hopeful = self.vote(stripe, code.dimension());
+        if stripe.hash_holds() {
+            return true;
+        }
+        // Erasures are solved from the parity, so now that is corrected too.
+        hopeful
+            && self.vote(stripe, code.length())
+            && self.solve(stripe, &stripe.unlisted(&stripe.checksums()))
+            && stripe.hash_holds()
+    }
+
+    /// Corrects the first `coordinates`. Returns false if it gave up.
+    fn vote(&mut self, stripe: &mut Stripe<'_>, coordinates: usize) -> bool {
+        self.run(stripe, &Vote { coordinates, effort: self.effort })
+    }
+
+    fn run(&mut self, stripe: &mut Stripe<'_>, job: &impl BandJob<Output = Outcome>) -> bool {
+        let outcomes = columns::run(stripe, self.plan, self.backend, job);
+        self.changed += outcomes.iter().map(|outcome| outcome.changed).sum::<u64>();
+        outcomes.iter().all(|outcome| outcome.finished)
     }
 
     /// Returns whether every column was solved.
@@ -76,28 +93,34 @@ impl Mender<'_> {
         let mut cuts: Vec<usize> = CHECKED.into_iter().flat_map(edges).collect();
         cuts.sort_unstable();
         cuts.dedup();
-        let job = Erase { suspect, sizes, plane, cuts, effort: self.effort };
-        let results = columns::run(stripe, self.plan, self.backend, &job);
-        self.changed += results.iter().map(|(changed, _)| changed).sum::<u64>();
-        results.iter().all(|&(_, solved)| solved)
+        self.run(stripe, &Erase { suspect, sizes, plane, cuts, effort: self.effort })
     }
 }
 
+/// What a job did to one band.
+struct Outcome {
+    /// The bits of data that it changed.
+    changed: u64,
+    finished: bool,
+}
+
 /// Decodes every word, and leaves those that fail as they are.
-struct Vote(Effort);
+struct Vote {
+    coordinates: usize,
+    effort: Effort,
+}
 
 impl BandJob for Vote {
-    /// The bits of data that were changed.
-    type Output = u64;
+    type Output = Outcome;
 
-    fn run<V: Lanes>(&self, mut band: Band<'_>) -> u64 {
+    fn run<V: Lanes>(&self, mut band: Band<'_>) -> Outcome {
         let (code, mut sliced) = (band.plan.code(), Sliced::<V>::new(band.plan));
         let reach = if code.weight().is_some() { Reach::Iterated } else { Reach::Bounded };
-        let all: Vec<usize> = (0..code.length()).collect();
-        band.for_each_block(
+        let (stored, mut finished) = (Vec::from_iter(0..self.coordinates), true);
+        let changed = band.for_each_block(
             band.range.clone(),
             code.length(),
-            (Store::Errors, &all),
+            (Store::Errors, &stored),
             &mut Vec::new(),
             |planes| {
                 let decoded = sliced.find_errors(reach, planes).decoded;
@@ -110,9 +133,11 @@ impl BandJob for Vote {
                     );
                 }
                 // So many failures leave every sector of these columns suspect.
-                self.0 == Effort::Salvage || failed < V::LANES as u64 / 2
+                finished &= self.effort == Effort::Salvage || failed < V::LANES as u64 / 2;
+                finished
             },
-        )
+        );
+        Outcome { changed, finished }
     }
 }
 
@@ -128,10 +153,12 @@ struct Erase<'a> {
 }
 
 impl BandJob for Erase<'_> {
-    /// The bits of data that were changed, and whether every column was solved.
-    type Output = (u64, bool);
+    type Output = Outcome;
 
-    fn run<V: Lanes>(&self, mut band: Band<'_>) -> (u64, bool) {
+    /// Every band of a column would repeat its elimination.
+    const BANDS_A_THREAD: usize = 1;
+
+    fn run<V: Lanes>(&self, mut band: Band<'_>) -> Outcome {
         let (code, mut sliced, mut scratch) =
             (band.plan.code(), Sliced::<V>::new(band.plan), Vec::new());
         let (mut changed, mut solved, mut pending) = (0, true, vec![band.range.clone()]);
@@ -166,7 +193,7 @@ impl BandJob for Erase<'_> {
                 (None, None) => solved = false,
             }
         }
-        (changed, solved)
+        Outcome { changed, finished: solved }
     }
 }
 

@@ -13,6 +13,7 @@
 //! # Ok::<(), archive::Error>(())
 //! ```
 
+mod assess;
 mod buffer;
 mod columns;
 mod error;
@@ -47,7 +48,7 @@ const SECTOR: usize = 4096;
 /// Restores the data of a protected file. Only bytes that the hash has confirmed are written.
 ///
 /// A read error ends the work. To treat unreadable sectors as lost, use [`Source::random`].
-pub fn decode(stored: impl Read, output: impl Write) -> Result<Report, Error> {
+pub fn decode(stored: impl Read, output: impl Write + Send) -> Result<Report, Error> {
     Archive::new(Source::stream(stored)).decode(output)
 }
 
@@ -59,7 +60,7 @@ pub fn verify(stored: impl Read) -> Result<Report, Error> {
 /// [`encode`], from a slice to a vector.
 pub fn encode_slice(data: &[u8], options: &Options) -> Result<Vec<u8>, Error> {
     let mut stored = Vec::new();
-    encode(data, &mut stored, options)?;
+    encode(Source::random(data), &mut stored, options)?;
     Ok(stored)
 }
 
@@ -68,4 +69,17 @@ pub fn decode_slice(stored: &[u8]) -> Result<Vec<u8>, Error> {
     let mut data = Vec::new();
     Archive::new(Source::random(stored)).decode(&mut data)?;
     Ok(data)
+}
+
+/// Does `work` on this thread while `write` runs on another. A write error goes first.
+fn while_writing<T>(
+    write: impl FnOnce() -> std::io::Result<()> + Send,
+    work: impl FnOnce() -> Result<T, Error>,
+) -> Result<T, Error> {
+    let mut written = Ok(());
+    let result = rayon::in_place_scope(|scope| {
+        scope.spawn(|_| written = write());
+        work()
+    });
+    written.map_err(Error::Write).and(result)
 }

@@ -2,13 +2,11 @@
 //!
 //! Readers take the shape from the header, so none of this is part of the format.
 
-use std::sync::Arc;
-
 use super::header::{Header, SPEC_BYTES};
 use super::layout::Layout;
 use super::presets::{self, PRESETS};
 use super::{Error, SECTOR};
-use crate::decode::Plan;
+
 use crate::{Backend, Code, limits};
 
 /// The least parity of a stripe: enough that the loss of a sector is an easy one.
@@ -77,12 +75,8 @@ impl Options {
         Self { backend, ..self }
     }
 
-    /// The code and the shape of a stripe. The header's place in the file is left for the caller.
-    pub(super) fn shape(
-        &self,
-        length: usize,
-        only_stripe: bool,
-    ) -> Result<(Arc<Plan>, Header), Error> {
+    /// The shape of a stripe. The header's place in the file is left for the caller.
+    pub(super) fn shape(&self, length: usize, only_stripe: bool) -> Result<Header, Error> {
         let (spec, redundancy) = match &self.strength {
             Strength::Spec(spec) => (spec.as_str(), 0),
             &Strength::Percent(percent) => {
@@ -127,7 +121,7 @@ impl Options {
                 "with this code a stripe's parity is past the limit of 4G; lower the span".into(),
             ));
         }
-        let header = Header {
+        Ok(Header {
             copies,
             redundancy,
             length: length as u32,
@@ -136,7 +130,6 @@ impl Options {
             checks: checks as u32,
             spec: spec.into(),
             ..Header::default()
-        };
-        Ok((plan, header))
+        })
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::Error;
+use super::header::Header;
 use crate::Code;
 use crate::decode::Plan;
 
@@ -37,4 +38,17 @@ pub(super) fn plan(spec: &str) -> Result<Arc<Plan>, Error> {
     recent.truncate(PRESETS.len());
     recent.insert(0, Arc::new(Plan::new(&code)));
     Ok(Arc::clone(&recent[0]))
+}
+
+/// The plan of a header's code, if the two agree on the stripe's shape.
+pub(super) fn plan_of(header: &Header) -> Result<Arc<Plan>, Error> {
+    let plan = plan(&header.spec)?;
+    let capacity = plan.code().dimension() as u64 * u64::from(header.plane);
+    if plan.code().checks() != header.checks as usize || capacity < header.length.into() {
+        return Err(Error::Invalid(format!(
+            "the header's sizes do not fit its code {}",
+            header.spec
+        )));
+    }
+    Ok(plan)
 }

@@ -4,13 +4,15 @@ use std::fmt;
 use std::io::{self, Read, Write};
 use std::time::SystemTime;
 
-use super::layout::{Region, Run};
+use super::buffer::Buffer;
+use super::layout::{Region, Regions, Run};
 use super::load::Findings;
 use super::mend::Effort;
+use super::presets::plan_of;
 use super::stripe::Stripe;
 use super::survey::{self, Cursor};
-use super::walk::{Step, Walk, plan_of};
-use super::{Error, Info, Report, SECTOR, Source, columns};
+use super::walk::Walk;
+use super::{Error, Info, Report, SECTOR, Source, columns, while_writing};
 use crate::Backend;
 
 /// A protected file, or a file with its sidecar, about to be read once.
@@ -28,19 +30,20 @@ pub enum Part {
 impl<'a> Archive<'a> {
     /// A protected file, as [`encode`](super::encode) wrote it.
     pub fn new(stored: Source<'a>) -> Self {
-        Self(Walk { stored, data: None, backend: Backend::default() })
+        Self(Walk::new(stored, None))
     }
 
     /// A file, and the sidecar that [`protect`](super::protect) wrote for it. A file that is gone
     /// is an empty one.
     pub fn with_sidecar(data: Source<'a>, sidecar: Source<'a>) -> Self {
-        Self(Walk { stored: sidecar, data: Some(data), backend: Backend::default() })
+        Self(Walk::new(sidecar, Some(data)))
     }
 
     /// Runs on another back end.
     #[must_use]
-    pub fn with_backend(self, backend: Backend) -> Self {
-        Self(Walk { backend, ..self.0 })
+    pub fn with_backend(mut self, backend: Backend) -> Self {
+        self.0.backend = backend;
+        self
     }
 
     /// Reads only the headers. This takes a sidecar without its data, too.
@@ -61,30 +64,19 @@ impl<'a> Archive<'a> {
     /// Checks every byte, and whether the data could be restored. Damage is not an error here:
     /// see [`Report::is_intact`] and [`Report::is_recoverable`].
     pub fn verify(self) -> Result<Report, Error> {
-        self.0.run(Effort::AllOrNothing, &mut |_| Ok(()))
+        self.for_each_confirmed(&mut |_, _| Ok(()))
     }
 
     /// Writes the data. Past repair it fails with [`Error::Lost`], and what it has written is a
     /// confirmed beginning.
-    pub fn decode(self, mut output: impl Write) -> Result<Report, Error> {
-        let report =
-            self.restore(&mut |stripe, _| output.write_all(stripe.data()).map_err(Error::Write))?;
-        output.flush().map(|()| report).map_err(Error::Write)
+    pub fn decode(self, mut output: impl Write + Send) -> Result<Report, Error> {
+        self.write_data(&mut output).and_then(require_whole)
     }
 
     /// Writes the best guess at all of the data. The ranges in [`Report::lost`] are doubtful.
-    pub fn salvage(self, mut output: impl Write) -> Result<Report, Error> {
-        let report = self.0.run(Effort::Salvage, &mut |step| {
-            let written = match step {
-                Step::Confirmed(stripe, _) => output.write_all(stripe.data()),
-                Step::Doubtful(data) => output.write_all(data),
-                Step::Unknown(size) => {
-                    io::copy(&mut io::repeat(0).take(size), &mut output).map(drop)
-                }
-            };
-            written.map_err(Error::Write)
-        })?;
-        output.flush().map(|()| report).map_err(Error::Write)
+    pub fn salvage(mut self, mut output: impl Write + Send) -> Result<Report, Error> {
+        self.0.effort = Effort::Salvage;
+        self.write_data(&mut output)
     }
 
     /// Writes the protected file or the sidecar again, byte for byte as it was first written.
@@ -95,13 +87,13 @@ impl<'a> Archive<'a> {
         mut output: impl Write,
     ) -> Result<Report, Error> {
         let backend = self.0.backend;
-        let report = self.restore(&mut |stripe, findings| {
+        let report = self.for_each_confirmed(&mut |stripe, findings| {
             stripe.header.modified =
                 stripe.header.modified.map(|recorded| modified.unwrap_or(recorded));
             renew(stripe, findings, backend)?;
             stripe.write(&mut output).map_err(Error::Write)
         })?;
-        output.flush().map(|()| report).map_err(Error::Write)
+        output.flush().map_err(Error::Write).and(require_whole(report))
     }
 
     /// Calls `write(part, offset, bytes)` for the damaged sectors, to repair the files in place.
@@ -113,7 +105,7 @@ impl<'a> Archive<'a> {
         mut write: impl FnMut(Part, u64, &[u8]) -> io::Result<()>,
     ) -> Result<Report, Error> {
         let backend = self.0.backend;
-        self.restore(&mut |stripe, findings| {
+        let report = self.for_each_confirmed(&mut |stripe, findings| {
             let old_table = stripe.bytes.table.to_vec();
             renew(stripe, findings, backend)?;
             let is_stale = |region: Region, sector: usize| {
@@ -136,9 +128,7 @@ impl<'a> Archive<'a> {
                 })
             };
             if stripe.header.is_sidecar() {
-                let all =
-                    Run { region: Region::Data, sectors: 0..stripe.layout.sectors.data, offset: 0 };
-                patch(Part::Data, stripe.header.position, all, stripe.data())
+                patch(Part::Data, stripe.header.position, stripe.layout.data_run(), stripe.data())
                     .map_err(Error::Write)?;
             }
             let patch_stored = |run: Run| {
@@ -146,17 +136,43 @@ impl<'a> Archive<'a> {
                 patch(Part::Stored, stripe.header.start, run, bytes)
             };
             stripe.layout.runs().try_for_each(patch_stored).map_err(Error::Write)
-        })
+        });
+        report.and_then(require_whole)
     }
 
     /// Visits the stripes until one is lost, and then reads on only to report all that is.
-    fn restore(self, visit: &mut Visitor<'_>) -> Result<Report, Error> {
-        let report = self.0.run(Effort::AllOrNothing, &mut |step| match step {
-            Step::Confirmed(stripe, findings) => visit(stripe, findings),
-            Step::Doubtful(_) | Step::Unknown(_) => Ok(()),
-        })?;
-        if report.is_recoverable() { Ok(report) } else { Err(Error::Lost(Box::new(report))) }
+    fn for_each_confirmed(mut self, visit: &mut Visitor<'_>) -> Result<Report, Error> {
+        let mut buffers = Regions::default();
+        while let Some(step) = self.0.next(&mut buffers)? {
+            if let Some((mut stripe, findings)) = step.stripe.filter(|_| step.confirmed) {
+                visit(&mut stripe, &findings)?;
+            }
+        }
+        Ok(self.0.report)
     }
+
+    /// Writes each stripe's data while the next is read.
+    fn write_data(mut self, output: &mut (dyn Write + Send)) -> Result<Report, Error> {
+        let (mut buffers, mut pending, mut sizes) =
+            (Regions::<Buffer>::default(), Buffer::default(), Some((0, 0)));
+        while let Some((zeros, length)) = sizes {
+            let write = || {
+                io::copy(&mut io::repeat(0).take(zeros), output)?;
+                output.write_all(&pending.bytes()[..length])
+            };
+            let step = while_writing(write, || self.0.next(&mut buffers))?;
+            sizes = step.map(|step| match step.confirmed || self.0.effort == Effort::Salvage {
+                true => (step.unknown, step.stripe.map_or(0, |(stripe, _)| stripe.data().len())),
+                false => (0, 0),
+            });
+            std::mem::swap(&mut buffers.data, &mut pending);
+        }
+        output.flush().map(|()| self.0.report).map_err(Error::Write)
+    }
+}
+
+fn require_whole(report: Report) -> Result<Report, Error> {
+    if report.is_recoverable() { Ok(report) } else { Err(Error::Lost(Box::new(report))) }
 }
 
 type Visitor<'v> = dyn FnMut(&mut Stripe<'_>, &Findings) -> Result<(), Error> + 'v;
@@ -166,7 +182,7 @@ fn renew(stripe: &mut Stripe<'_>, findings: &Findings, backend: Backend) -> Resu
     if findings.suspect.parity.contains(&true) {
         columns::encode(stripe, &*plan_of(&stripe.header)?, backend);
     }
-    stripe.seal();
+    stripe.seal(&stripe.checksums());
     Ok(())
 }
 

@@ -108,7 +108,8 @@ impl<'a> Source<'a> {
     pub(super) fn release(&mut self, offset: u64) {
         if let Kind::Stream { spool, .. } = &mut self.0 {
             while spool.start + SPOOL_CHUNK as u64 <= offset.min(spool.end) {
-                spool.chunks.pop_front();
+                let chunk = spool.chunks.pop_front();
+                spool.spare.extend(chunk.filter(|_| spool.spare.len() < SPARE_CHUNKS));
                 spool.start += SPOOL_CHUNK as u64;
             }
         }
@@ -128,6 +129,13 @@ impl<'a> Source<'a> {
                 return Ok(end);
             }
         }
+    }
+}
+
+/// The same as [`Source::stream`].
+impl<'a, R: Read + 'a> From<R> for Source<'a> {
+    fn from(input: R) -> Self {
+        Self::stream(input)
     }
 }
 
@@ -175,11 +183,14 @@ impl View<'_> {
 }
 
 const SPOOL_CHUNK: usize = 4 << 20;
+/// Released chunks that are kept, since fresh memory is slow to touch.
+const SPARE_CHUNKS: usize = 4;
 
 /// The part of a pipe that has been read and not yet released.
 #[derive(Default)]
 struct Spool {
     chunks: VecDeque<Buffer>,
+    spare: Vec<Buffer>,
     start: u64,
     end: u64,
 }
@@ -187,7 +198,7 @@ struct Spool {
 impl Spool {
     /// Reads one more chunk, and says whether more may follow.
     fn extend(&mut self, input: &mut impl Read) -> Result<bool, Error> {
-        let mut chunk = Buffer::default();
+        let mut chunk = self.spare.pop().unwrap_or_default();
         let size = fill(input, chunk.resize(SPOOL_CHUNK as u64)?).map_err(Error::Read)?;
         self.chunks.push_back(chunk);
         self.end += size as u64;

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::buffer::Buffer;
 use super::header::{HEADER_BYTES, Header};
-use super::layout::{ENTRIES_AT, Layout, Region, Regions, bytes_of};
+use super::layout::{ENTRIES_AT, Layout, Region, Regions};
 use super::{Error, SECTOR};
 
 /// The regions whose sectors have checksums in the table.
@@ -18,26 +18,29 @@ pub(super) struct Stripe<'a> {
     pub(super) bytes: Regions<&'a mut [u8]>,
 }
 
-/// A sector's checksum, as the table holds it.
-pub(super) type Entry = [u8; 4];
+/// The CRC-32 of each sector of data and of parity.
+pub(super) type Checksums = Regions<Vec<u32>>;
 
-/// The checksum is keyed by the stripe's hash, so that a table left over from an older version of
-/// the file cannot vouch for an older sector.
-pub(super) fn entry(header: &Header, sector: &[u8]) -> Entry {
-    let checksum = crc32fast::hash(sector).to_le_bytes();
-    std::array::from_fn(|i| checksum[i] ^ header.hash[i])
+pub(super) fn checksums_of(sectors: &[u8]) -> Vec<u32> {
+    sectors.par_chunks(SECTOR).with_min_len(256).map(crc32fast::hash).collect()
 }
 
-/// Whether some copy of the table has this entry for a sector. One is enough, so the copies need
-/// neither checksums of their own nor a vote.
+/// A checksum as the table holds it. It is keyed by the stripe's hash, so that a table left over
+/// from an older version of the file cannot vouch for an older sector.
+fn entry(header: &Header, checksum: u32) -> [u8; 4] {
+    std::array::from_fn(|i| checksum.to_le_bytes()[i] ^ header.hash[i])
+}
+
+/// Whether some copy of the table has this checksum in one of these places. One is enough, so the
+/// copies need neither checksums of their own nor a vote.
 pub(super) fn is_listed(
-    layout: &Layout,
+    header: &Header,
     table: &[u8],
-    region: Region,
-    sector: usize,
-    entry: Entry,
+    mut places: impl Iterator<Item = usize>,
+    checksum: u32,
 ) -> bool {
-    layout.entries(region, sector).any(|place| table[place] == entry)
+    let entry = entry(header, checksum);
+    places.any(|place| table[place..].starts_with(&entry))
 }
 
 impl<'a> Stripe<'a> {
@@ -68,44 +71,55 @@ impl<'a> Stripe<'a> {
     }
 
     /// The checksums of the sectors as they are now.
-    pub(super) fn entries(&self) -> Regions<Vec<Entry>> {
+    pub(super) fn checksums(&self) -> Checksums {
+        Checksums {
+            data: checksums_of(self.bytes.data),
+            parity: checksums_of(self.bytes.parity),
+            table: Vec::new(),
+        }
+    }
+
+    /// The sectors of data and parity whose checksums the table does not have.
+    pub(super) fn unlisted(&self, checksums: &Checksums) -> Regions<Vec<bool>> {
         Regions::from_fn(|region| {
-            let sectors = if CHECKED.contains(&region) { &*self.bytes[region] } else { &[] };
-            sectors
-                .par_chunks(SECTOR)
-                .with_min_len(64)
-                .map(|sector| entry(&self.header, sector))
-                .collect()
+            let unlisted = |(sector, &checksum)| {
+                !is_listed(
+                    &self.header,
+                    self.bytes.table,
+                    self.layout.entries(region, sector),
+                    checksum,
+                )
+            };
+            checksums[region].iter().enumerate().map(unlisted).collect()
         })
     }
 
     /// The table region that has these checksums.
-    pub(super) fn table(&self, entries: &Regions<Vec<Entry>>) -> Vec<u8> {
+    pub(super) fn table(&self, checksums: &Checksums) -> Vec<u8> {
         let mut table = vec![0; self.bytes.table.len()];
         for (i, sector) in table.chunks_exact_mut(SECTOR).enumerate() {
             let header = self.header.to_bytes(self.header.start + self.layout.table_offset(i));
             sector[..ENTRIES_AT].as_chunks_mut::<HEADER_BYTES>().0.fill(header);
         }
         for region in CHECKED {
-            for (sector, entry) in entries[region].iter().enumerate() {
+            for (sector, &checksum) in checksums[region].iter().enumerate() {
+                let entry = entry(&self.header, checksum);
                 self.layout
                     .entries(region, sector)
-                    .for_each(|place| table[place].copy_from_slice(entry));
+                    .for_each(|place| table[place..place + 4].copy_from_slice(&entry));
             }
         }
         table
     }
 
-    /// Makes the table region match the data and the parity.
-    pub(super) fn seal(&mut self) {
-        let table = self.table(&self.entries());
+    /// Fills the table region.
+    pub(super) fn seal(&mut self, checksums: &Checksums) {
+        let table = self.table(checksums);
         self.bytes.table.copy_from_slice(&table);
     }
 
     /// Writes the stripe as a protected file or a sidecar stores it.
-    pub(super) fn write(&self, output: &mut impl Write) -> io::Result<()> {
-        self.layout
-            .runs()
-            .try_for_each(|run| output.write_all(&self.bytes[run.region][bytes_of(&run.sectors)]))
+    pub(super) fn write(&self, output: &mut (impl Write + ?Sized)) -> io::Result<()> {
+        self.layout.write(Regions::from_fn(|region| &*self.bytes[region]), output)
     }
 }

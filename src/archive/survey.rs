@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::header::{Hash, Header, Sealed, VERSION, resembles_magic};
 use super::layout::Region;
 use super::source::{Fetch, Source, View};
-use super::stripe::{entry, is_listed};
+use super::stripe::is_listed;
 use super::{Error, SECTOR};
 
 const SCAN_BYTES: usize = 1 << 18;
@@ -208,7 +208,7 @@ fn support(rival: &Rival, view: View<'_>) -> f64 {
     let listed = |&(sector, offset): &(usize, u64)| {
         let mut bytes = [0; SECTOR];
         view.read(&mut bytes, offset);
-        is_listed(&layout, &table, Region::Parity, sector, entry(header, &bytes))
+        is_listed(header, &table, layout.entries(Region::Parity, sector), crc32fast::hash(&bytes))
     };
     let parity_share = parity.step_by(step).filter(listed).count() as f64
         / layout.sectors.parity.div_ceil(step) as f64;

@@ -1,66 +1,108 @@
 //! The one writer, of protected files and sidecars alike.
 
-use std::io::{Read, Write};
+use std::io::{self, Write};
 use std::time::SystemTime;
 
 use super::buffer::Buffer;
 use super::header::Header;
 use super::layout::Regions;
-use super::stripe::Stripe;
-use super::{Error, Info, Options, columns};
-use crate::io::fill;
+use super::load::Loader;
+use super::source::{Fetch, Source};
+use super::stripe::{Checksums, Stripe, checksums_of};
+use super::survey::Cursor;
+use super::{Error, Info, Options, SECTOR, columns, presets, while_writing};
 
 /// Writes a protected file: the data, with parity and checksums among it.
 ///
-/// The same data and options give the same bytes, on any back end and any number of threads.
-pub fn encode(data: impl Read, mut stored: impl Write, options: &Options) -> Result<Info, Error> {
-    write(&mut { data }, &mut stored, None, options)
+/// `data` is any reader, or a [`Source::random`], which is faster. The same data and options give
+/// the same bytes, on any back end and any number of threads.
+pub fn encode<'a>(
+    data: impl Into<Source<'a>>,
+    mut stored: impl Write + Send,
+    options: &Options,
+) -> Result<Info, Error> {
+    Writer { source: data.into(), modified: None, options }.write(&mut stored)
 }
 
 /// Writes a sidecar: the protection alone, to keep beside a file last modified at that time.
-pub fn protect(
-    data: impl Read,
+pub fn protect<'a>(
+    data: impl Into<Source<'a>>,
     modified: SystemTime,
-    mut sidecar: impl Write,
+    mut sidecar: impl Write + Send,
     options: &Options,
 ) -> Result<Info, Error> {
-    write(&mut { data }, &mut sidecar, Some(modified), options)
+    Writer { source: data.into(), modified: Some(modified), options }.write(&mut sidecar)
 }
 
-fn write(
-    input: &mut dyn Read,
-    mut output: &mut dyn Write,
+struct Writer<'a, 'o> {
+    source: Source<'a>,
     modified: Option<SystemTime>,
-    options: &Options,
-) -> Result<Info, Error> {
-    let mut buffers = Regions::<Buffer>::default();
-    let (mut info, mut previous, mut held) = (None::<Info>, Default::default(), 0);
-    loop {
+    options: &'o Options,
+}
+
+impl Writer<'_, '_> {
+    fn write(mut self, output: &mut (dyn Write + Send)) -> Result<Info, Error> {
+        let (mut buffers, mut spare, mut info) =
+            (Regions::<Buffer>::default(), Buffer::default(), None);
+        let (mut header, mut checksums) = self.read_stripe(Cursor::default(), &mut buffers.data)?;
+        loop {
+            let (written, cursor) = (Info::after(info.as_ref(), &header), Cursor::after(&header));
+            let mut stripe = Stripe::new(header, &mut buffers)?;
+            let plan = presets::plan(&stripe.header.spec)?;
+            columns::encode(&mut stripe, &plan, self.options.backend);
+            checksums.parity = checksums_of(stripe.bytes.parity);
+            stripe.seal(&checksums);
+            if stripe.header.last {
+                return stripe
+                    .write(output)
+                    .and_then(|()| output.flush())
+                    .map(|()| written)
+                    .map_err(Error::Write);
+            }
+            // The next stripe's data is read meanwhile. A sidecar's write needs none of this one's.
+            let (current, mut data) = (stripe.header, std::mem::take(&mut buffers.data));
+            if !current.is_sidecar() {
+                std::mem::swap(&mut data, &mut spare);
+            }
+            let bytes = Regions {
+                data: spare.bytes(),
+                parity: buffers.parity.bytes(),
+                table: buffers.table.bytes(),
+            };
+            (header, checksums) = while_writing(
+                || current.layout().write(bytes, output),
+                || self.read_stripe(cursor, &mut data),
+            )?;
+            buffers.data = data;
+            info = Some(written);
+        }
+    }
+
+    /// Reads the next stripe's data into `buffer`.
+    fn read_stripe(
+        &mut self,
+        cursor: Cursor,
+        buffer: &mut Buffer,
+    ) -> Result<(Header, Checksums), Error> {
+        let (Cursor { start, position, previous }, span) = (cursor, self.options.span as u64);
         // A short stripe would be a weak one, so a stripe is cut off only when a whole one follows.
-        let window = buffers.data.resize(2 * options.span as u64)?;
-        if held > 0 {
-            window.copy_within(options.span.., 0);
-        }
-        held += fill(input, &mut window[held..]).map_err(Error::Read)?;
-        let last = held < window.len();
-        let length = if last { held } else { options.span };
-        held -= length;
+        let ahead = self.source.up_to(position + 2 * span)?.end - position;
+        let last = ahead < 2 * span;
+        let length = if last { ahead } else { span } as usize;
+        let shape = self.options.shape(length, last && position == 0)?;
+        let mut header =
+            Header { last, start, position, previous, modified: self.modified, ..shape };
 
-        let (plan, shape) = options.shape(length, last && info.is_none())?;
-        let (start, position) =
-            info.as_ref().map_or((0, 0), |info| (info.stored_length, info.length));
-        let mut header = Header { last, start, position, previous, modified, ..shape };
-        header.hash = header.hash_of(&window[..length]);
-        previous = header.hash;
-        let written = Info::after(info.as_ref(), &header);
-
-        let mut stripe = Stripe::new(header, &mut buffers)?;
-        columns::encode(&mut stripe, &plan, options.backend);
-        stripe.seal();
-        stripe.write(&mut output).map_err(Error::Write)?;
-        if last {
-            return output.flush().map(|()| written).map_err(Error::Write);
+        let (data, mut loader) =
+            (buffer.resize(length.next_multiple_of(SECTOR) as u64)?, Loader::default());
+        loader.read_data(data, &mut self.source, &header)?;
+        if let Some(sector) = loader.fetches.data.iter().position(|&fetch| fetch != Fetch::Whole) {
+            let offset = position + (sector * SECTOR) as u64;
+            return Err(Error::Read(io::Error::other(format!(
+                "the sector at byte {offset} is unreadable, or the file shrank"
+            ))));
         }
-        info = Some(written);
+        header.hash = header.hash_of(&data[..length]);
+        Ok((header, loader.checksums))
     }
 }

@@ -97,7 +97,8 @@ pub(super) fn generator_with_roots(field: &Field, is_root: impl Fn(usize) -> boo
     generator.exponents()
 }
 
-fn minimal_polynomial(field: &Field, conjugates: &[usize]) -> Poly {
+/// The exponents of the product of x − α^j over the conjugates j.
+fn minimal_polynomial(field: &Field, conjugates: &[usize]) -> Vec<usize> {
     let mut coefficients = vec![1];
     for &j in conjugates {
         coefficients.insert(0, 0);
@@ -106,5 +107,5 @@ fn minimal_polynomial(field: &Field, conjugates: &[usize]) -> Poly {
                 field.add(coefficients[i], field.mul(coefficients[i + 1], field.power(j)));
         }
     }
-    Poly::from_exponents((0..coefficients.len()).filter(|&i| coefficients[i] == 1))
+    (0..coefficients.len()).filter(|&i| coefficients[i] == 1).collect()
 }

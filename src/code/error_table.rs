@@ -64,7 +64,8 @@ impl ErrorTable {
                 break dense;
             }
         };
-        let multiplier = check.div_rem(&modulus).1.mul_mod(&unit, k, Backend::default());
+        let multiplier =
+            check.div_rem(&modulus).1.mul_mod(&unit.exponents(), k, Backend::default());
         Self { k, multiplier, patterns: HashMap::from([(0, [UNUSED; 8])]) }
     }
 

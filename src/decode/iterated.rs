@@ -6,38 +6,28 @@
 //! Within the radius no round flips a right bit, and the first round without a margin flips every
 //! wrong one. So this decoder agrees with the bounded one wherever that succeeds.
 //!
-//! The schedule is fixed, and a settled lane stays as it is. So a word's result does not depend on
+//! The order of rounds and of bits is fixed, and a settled lane stays as it is. So a word's result does not depend on
 //! the words beside it, or on the back end.
 
-use super::Plan;
 use crate::code::Code;
-use crate::simd::planes::{clear, room};
+use crate::simd::planes::clear;
 use crate::simd::{Lanes, Wiring};
 
 /// The votes to spare that the first rounds ask for.
 const MARGINS: [usize; 2] = [2, 1];
-const ROUNDS: usize = 24;
+/// The most rounds that follow, with none to spare.
+const ROUNDS: usize = 20;
 
 /// Turns (anything | syndrome) into an error pattern, and returns the lanes that did not settle.
-pub(super) fn settle<V: Lanes>(
-    plan: &Plan,
-    votes: &Wiring,
-    planes: &mut [V],
-    scratch: &mut Vec<V>,
-) -> V {
-    let matrix = plan.code().matrix();
-    let parity = matrix.columns()..matrix.columns() + matrix.rows();
-    let syndrome = room(scratch, parity.len());
-    syndrome.copy_from_slice(&planes[parity.clone()]);
-    clear(&mut planes[..parity.start]);
+pub(super) fn settle<V: Lanes>(votes: &Wiring, dimension: usize, planes: &mut [V]) -> V {
+    clear(&mut planes[..dimension]);
+    for margin in MARGINS {
+        votes.flip(planes, margin);
+    }
     let mut changed = V::zero();
-    for round in 0..ROUNDS {
-        let margin = MARGINS.get(round).copied().unwrap_or(0);
-        changed = votes.flip(planes, margin);
-        if !changed.is_zero() {
-            planes[parity.clone()].copy_from_slice(syndrome);
-            plan.parity().add(planes);
-        } else if margin == 0 {
+    for _ in 0..ROUNDS {
+        changed = votes.flip(planes, 0);
+        if changed.is_zero() {
             break;
         }
     }

@@ -18,7 +18,7 @@ mod table;
 mod two_stage;
 mod weldon;
 
-use plan::Estimate;
+pub(crate) use plan::Estimate;
 pub(crate) use plan::Plan;
 
 use crate::simd::planes::{self, any, clear};
@@ -101,7 +101,7 @@ fn find_errors<V: Lanes>(
             plan.parity().add(planes);
         }
         (Estimate::Majority(votes), Reach::Iterated) => {
-            unsettled = iterated::settle(plan, votes, planes, scratch);
+            unsettled = iterated::settle(votes, dimension, planes);
         }
         (Estimate::TwoStage(stages), _) => {
             stages.estimate(dimension, planes, scratch);

@@ -16,7 +16,7 @@ pub(crate) struct Plan {
 }
 
 /// How the message's errors are found from the syndrome.
-pub(super) enum Estimate {
+pub(crate) enum Estimate {
     /// Each message bit is wired to the checks that it enters.
     Majority(Wiring),
     TwoStage(Box<TwoStage>),
@@ -50,7 +50,7 @@ impl Plan {
         &self.parity
     }
 
-    pub(super) fn estimate(&self) -> &Estimate {
+    pub(crate) fn estimate(&self) -> &Estimate {
         self.estimate.get_or_init(|| match self.code.family() {
             Family::Design(_) | Family::Weldon(_) => {
                 Estimate::Majority(wire_columns(self.code.matrix()))

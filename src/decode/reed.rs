@@ -11,8 +11,8 @@
 //! 2·radius + 1 entries are enough.
 
 use crate::code::ReedMuller;
-use crate::simd::planes::{add_in, clear, room};
-use crate::simd::{Lanes, reaches};
+use crate::simd::planes::{clear, room};
+use crate::simd::{Bits, Lanes, reaches};
 
 pub(super) struct Reed {
     code: ReedMuller,
@@ -36,24 +36,18 @@ impl Reed {
                 }
             },
         );
-        for degree in self.code.degrees.clone().rev() {
-            clear(terms);
-            if degree == 0 {
-                terms[0] = V::enable(
-                    #[inline(always)]
-                    || self.vote(values),
-                );
-            } else {
-                self.find_terms(values, 0, degree, derivatives, terms);
-            }
-            evaluate(terms);
-            add_in(V::ones(), values, terms);
+        clear(terms);
+        for degree in self.code.degrees.clone().rev().filter(|&degree| degree > 0) {
+            self.find_terms(values, 0, degree, derivatives, terms);
+            subtract(terms, values);
         }
         V::enable(
             #[inline(always)]
             || {
+                let constant =
+                    if self.code.degrees.contains(&0) { self.vote(values) } else { V::zero() };
                 for (plane, &point) in word.iter_mut().zip(&self.code.points) {
-                    *plane = values[point];
+                    *plane = values[point].xor(constant);
                 }
             },
         );
@@ -94,42 +88,57 @@ impl Reed {
     }
 }
 
-/// The first entries of the derivative in one variable, which drops out of the index.
+/// The first entries of the derivative in one variable, which drops out of the index. They are
+/// made four at a time.
 #[inline(always)]
 fn differentiate<V: Lanes>(table: &[V], variable: usize, derivative: &mut [V]) {
-    let bit = 1 << variable;
-    for (i, entry) in derivative.iter_mut().enumerate() {
-        let at_zero = i + (i & !(bit - 1));
-        *entry = table[at_zero].xor(table[at_zero + bit]);
+    let fours = derivative.as_chunks_mut::<4>().0.iter_mut();
+    match variable {
+        0 => {
+            for (four, t) in fours.zip(table.as_chunks::<8>().0) {
+                *four = [t[0], t[2], t[4], t[6]].xor([t[1], t[3], t[5], t[7]]);
+            }
+        }
+        1 => {
+            for (four, t) in fours.zip(table.as_chunks::<8>().0) {
+                *four = [t[0], t[1], t[4], t[5]].xor([t[2], t[3], t[6], t[7]]);
+            }
+        }
+        _ => {
+            let (table, bit) = (table.as_chunks::<4>().0, 1 << (variable - 2));
+            for (i, four) in fours.enumerate() {
+                let at_zero = i + (i & !(bit - 1));
+                *four = table[at_zero].xor(table[at_zero + bit]);
+            }
+        }
     }
 }
 
-/// The Möbius transform, from a polynomial's coefficients to its values.
-fn evaluate<V: Lanes>(table: &mut [V]) {
+/// Subtracts a polynomial from a table of values, and clears its terms. The Möbius transform takes
+/// terms to values; its three lowest variables go last, in registers.
+fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
     V::enable(
         #[inline(always)]
         || {
-            // The three lowest variables go in one pass, in registers.
-            for eight in table.as_chunks_mut::<8>().0 {
-                let mut values = *eight;
-                butterflies(&mut values, 1);
-                butterflies(&mut values, 2);
-                butterflies(&mut values, 4);
-                *eight = values;
+            let eights = terms.as_chunks_mut::<8>().0;
+            for variable in 0..eights.len().ilog2() {
+                butterflies(eights, 1 << variable);
             }
-            for variable in 3..table.len().ilog2() {
-                butterflies(table, 1 << variable);
+            for (terms, values) in eights.iter_mut().zip(values.as_chunks_mut::<8>().0) {
+                let mut eight = std::mem::replace(terms, Bits::zero());
+                butterflies(&mut eight, 1);
+                butterflies(&mut eight, 2);
+                butterflies(&mut eight, 4);
+                *values = values.xor(eight);
             }
         },
     );
 }
 
 #[inline(always)]
-fn butterflies<V: Lanes>(table: &mut [V], half: usize) {
-    for pair in table.chunks_exact_mut(2 * half) {
-        let (at_zero, at_one) = pair.split_at_mut(half);
-        for (one, &zero) in at_one.iter_mut().zip(&*at_zero) {
-            *one = one.xor(zero);
-        }
+fn butterflies<T: Bits>(table: &mut [T], half: usize) {
+    for i in 0..table.len() / 2 {
+        let at_zero = i + (i & !(half - 1));
+        table[at_zero + half] = table[at_zero + half].xor(table[at_zero]);
     }
 }

@@ -9,7 +9,7 @@ use crate::code::{Code, Cyclic, InnerCode};
 use crate::simd::planes::{add_in, clear};
 use crate::simd::{Lanes, Wiring};
 
-pub(super) struct TwoStage {
+pub(crate) struct TwoStage {
     first: InnerDecoder,
     second: InnerDecoder,
     /// Long division by g, from the lowest coefficient up, in place.

@@ -44,9 +44,10 @@ impl Poly {
         (0..64 * self.0.len()).filter(|&exponent| self.coefficient(exponent)).collect()
     }
 
-    /// The product modulo x^k − 1, of factors whose degrees are below k.
-    pub(crate) fn mul_mod(&self, other: &Self, k: usize, backend: Backend) -> Self {
-        Self::from_words(backend.run(Product { k, factor: self, exponents: &other.exponents() }))
+    /// The product modulo x^k − 1 with the polynomial that has these exponents. Both degrees must
+    /// be below k.
+    pub(crate) fn mul_mod(&self, exponents: &[usize], k: usize, backend: Backend) -> Self {
+        Self::from_words(backend.run(Product { k, factor: self, exponents }))
     }
 
     /// This polynomial plus x^shift times the other.
@@ -134,7 +135,8 @@ mod tests {
             let (a, b) = (random(k, &mut rng), random(k, &mut rng));
             let expected = schoolbook(&a, &b, k);
             assert!(
-                Backend::variants().all(|backend| a.mul_mod(&b, k, backend) == expected),
+                Backend::variants()
+                    .all(|backend| a.mul_mod(&b.exponents(), k, backend) == expected),
                 "k = {k}"
             );
         }

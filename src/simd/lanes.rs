@@ -6,6 +6,8 @@ use super::transpose;
 
 /// The size of the widest back end's vector.
 pub(crate) const MAX_VECTOR_BYTES: usize = 64;
+/// The bytes that one prefetch brings.
+pub(crate) const CACHE_LINE: usize = 64;
 
 /// Repeats a statement for `i` = 0 to 7. The compiler gives up on unrolling large bodies, and then
 /// keeps their arrays in memory instead of in registers.

@@ -15,6 +15,6 @@ mod wiring;
 
 pub use backend::Backend;
 pub(crate) use backend::Kernel;
-pub(crate) use lanes::{Bits, Lanes, MAX_VECTOR_BYTES};
+pub(crate) use lanes::{Bits, CACHE_LINE, Lanes, MAX_VECTOR_BYTES};
 pub(crate) use tally::{Weights, reaches};
 pub(crate) use wiring::{Rotation, Wiring};

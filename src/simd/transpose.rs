@@ -11,8 +11,8 @@
 //! registers. The first *folds* eight words, so that a byte holds one coordinate of all eight.
 //! The second transposes the bytes of sixteen such rows, in place.
 
-use super::Lanes;
 use super::lanes::unroll_eight;
+use super::{CACHE_LINE, Lanes};
 
 /// The coordinates, and the words, of a tile.
 const TILE: usize = 128;
@@ -36,11 +36,17 @@ pub(crate) fn word_of_lane<V: Lanes>(lane: usize) -> usize {
 pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
     let step = V::LANES / TILE * stride;
+    // The next block is fetched meanwhile, a few cache lines with each group of words.
+    let next = words.get(V::LANES * stride..).unwrap_or_default().as_chunks::<CACHE_LINE>().0;
+    let mut next = next[..next.len().min(V::LANES * stride / CACHE_LINE)].chunks(V::BYTES / 8);
     V::enable(
         #[inline(always)]
         || {
             for (column, tile) in tiles.iter_mut().enumerate() {
                 for group in 0..16 {
+                    for line in next.next().unwrap_or_default() {
+                        V::prefetch(&line[0]);
+                    }
                     let rows = V::fold(V::gather(
                         &words[8 * group * step + column * TILE_BYTES..],
                         stride,

@@ -37,7 +37,9 @@ pub(crate) struct Wiring {
 struct Step {
     target: u32,
     /// The targets that this step writes, which are fewer than a window at the end of a block.
-    width: u32,
+    width: u8,
+    /// Whether it reads a plane that is also in a seam.
+    near_seam: bool,
     sources: Range<u32>,
 }
 
@@ -49,7 +51,7 @@ impl Wiring {
     {
         let mut wiring = Self::empty(length, false);
         for (target, sources) in targets {
-            wiring.push(target, 1, sources);
+            wiring.push(target, 1, false, sources);
         }
         wiring
     }
@@ -83,7 +85,15 @@ impl Wiring {
                         seam + start + WINDOW - 1 - k
                     }
                 });
-                wiring.push(target + first, WINDOW.min(k - first), windows);
+                let near_seam = |rotation: &Rotation| {
+                    !(WINDOW..k.saturating_sub(SEAM)).contains(&((first + rotation.shift) % k))
+                };
+                wiring.push(
+                    target + first,
+                    WINDOW.min(k - first),
+                    rotations.iter().any(near_seam),
+                    windows,
+                );
             }
         }
         let seam = |block: usize| {
@@ -97,11 +107,17 @@ impl Wiring {
         Self { windowed, steps: Vec::new(), sources: Vec::new(), seams: Vec::new(), length }
     }
 
-    fn push(&mut self, target: usize, width: usize, sources: impl IntoIterator<Item = usize>) {
+    fn push(
+        &mut self,
+        target: usize,
+        width: usize,
+        near_seam: bool,
+        sources: impl IntoIterator<Item = usize>,
+    ) {
         let start = self.sources.len() as u32;
         self.sources.extend(sources.into_iter().map(|source| source as u32));
         let sources = start..self.sources.len() as u32;
-        self.steps.push(Step { target: target as u32, width: width as u32, sources });
+        self.steps.push(Step { target: target as u32, width: width as u8, near_seam, sources });
     }
 
     /// The planes that the kernels need: the word, a seam for each source block, and room for the
@@ -120,8 +136,11 @@ impl Wiring {
         if self.windowed { self.vote_by::<V, WINDOW>(planes) } else { self.vote_by::<V, 1>(planes) }
     }
 
-    /// Flips each target where the target itself and its sources have a majority of set bits, with
-    /// `margin` votes to spare. Returns the lanes that changed.
+    /// One round of bit flipping, where the targets are errors and their sources the syndrome.
+    ///
+    /// A target flips if it and its sources have a majority of set bits, with `margin` votes to
+    /// spare. Its sources flip with it at once, while they are in the cache, so later windows vote
+    /// on the new syndrome. Returns the lanes that changed.
     pub(crate) fn flip<V: Lanes>(&self, planes: &mut [V], margin: usize) -> V {
         if self.windowed {
             self.flip_by::<V, WINDOW>(planes, margin)
@@ -131,10 +150,11 @@ impl Wiring {
     }
 
     fn add_by<V: Lanes, const N: usize>(&self, planes: &mut [V]) {
-        self.update::<V, N>(
+        self.for_each_step(
             planes,
             #[inline(always)]
-            |planes, mut sum, sources| {
+            |planes, step, sources| {
+                let mut sum = window(planes, step.target);
                 let (pairs, odd) = sources.as_chunks::<2>();
                 for &[a, b] in pairs {
                     sum = sum.xor3(window(planes, a), window(planes, b));
@@ -142,60 +162,110 @@ impl Wiring {
                 if let &[last] = odd {
                     sum = sum.xor(window(planes, last));
                 }
-                sum
+                step.store::<V, N>(planes, sum);
             },
         );
     }
 
     fn vote_by<V: Lanes, const N: usize>(&self, planes: &mut [V]) {
-        self.update::<V, N>(
+        self.for_each_step(
             planes,
             #[inline(always)]
-            |planes, _, sources| poll(planes, sources, Bits::zero(), sources.len() / 2 + 1),
+            |planes, step, sources| {
+                let votes = poll(planes, sources, Bits::zero(), sources.len() / 2 + 1);
+                step.store::<V, N>(planes, votes);
+            },
         );
     }
 
     fn flip_by<V: Lanes, const N: usize>(&self, planes: &mut [V], margin: usize) -> V {
-        self.update::<V, N>(
+        let mut changed = V::zero();
+        self.for_each_step(
             planes,
             #[inline(always)]
-            |planes, old, sources| {
-                old.xor(poll(planes, sources, old, sources.len().div_ceil(2) + 1 + margin))
+            |planes, step, sources| {
+                let old = window::<V, N>(planes, step.target);
+                let mut flips = poll(planes, sources, old, sources.len().div_ceil(2) + 1 + margin);
+                let mut any = V::zero();
+                for (i, flips) in flips.iter_mut().enumerate() {
+                    *flips = if i < step.width.into() { *flips } else { V::zero() };
+                    any = any.or(*flips);
+                }
+                if any.is_zero() {
+                    return;
+                }
+                changed = changed.or(any);
+                step.store(planes, old.xor(flips));
+                if step.near_seam {
+                    self.add_across_seams(planes, sources, flips);
+                } else {
+                    for &source in sources {
+                        let sum = flips.xor(window(planes, source));
+                        planes[source as usize..][..N].copy_from_slice(&sum);
+                    }
+                }
             },
-        )
+        );
+        changed
     }
 
-    /// Replaces each window of targets by `rule(planes, targets, sources)`, and returns the lanes
-    /// that changed.
+    /// Adds to windows of which some planes have a second copy.
     #[inline(always)]
-    fn update<V: Lanes, const N: usize>(
+    fn add_across_seams<V: Lanes, const N: usize>(
         &self,
         planes: &mut [V],
-        rule: impl Fn(&[V], [V; N], &[u32]) -> [V; N],
-    ) -> V {
+        sources: &[u32],
+        addends: [V; N],
+    ) {
+        for &source in sources {
+            for (plane, addend) in (source as usize..).zip(addends) {
+                let plane =
+                    plane.checked_sub(self.length).map_or(plane, |copy| self.seams[copy] as usize);
+                planes[plane] = planes[plane].xor(addend);
+            }
+        }
+        self.copy_seams(planes);
+    }
+
+    #[inline(always)]
+    fn copy_seams<V: Lanes>(&self, planes: &mut [V]) {
+        for (i, &source) in self.seams.iter().enumerate() {
+            planes[self.length + i] = planes[source as usize];
+        }
+    }
+
+    /// Calls `work(planes, step, its sources)` for each step in order.
+    #[inline(always)]
+    fn for_each_step<V: Lanes>(
+        &self,
+        planes: &mut [V],
+        mut work: impl FnMut(&mut [V], &Step, &[u32]),
+    ) {
         V::enable(
             #[inline(always)]
             move || {
-                for (i, &source) in self.seams.iter().enumerate() {
-                    planes[self.length + i] = planes[source as usize];
-                }
-                let mut changed = V::zero();
+                self.copy_seams(planes);
                 for step in &self.steps {
-                    let sources =
-                        &self.sources[step.sources.start as usize..step.sources.end as usize];
-                    let old = window(planes, step.target);
-                    let new = rule(planes, old, sources);
-                    let targets = &mut planes[step.target as usize..][..N];
-                    for i in 0..N {
-                        if i < step.width as usize {
-                            targets[i] = new[i];
-                            changed = changed.or(old[i].xor(new[i]));
-                        }
-                    }
+                    work(
+                        planes,
+                        step,
+                        &self.sources[step.sources.start as usize..step.sources.end as usize],
+                    );
                 }
-                changed
             },
-        )
+        );
+    }
+}
+
+impl Step {
+    #[inline(always)]
+    fn store<V: Lanes, const N: usize>(&self, planes: &mut [V], values: [V; N]) {
+        let targets = &mut planes[self.target as usize..][..N];
+        for i in 0..N {
+            if i < self.width.into() {
+                targets[i] = values[i];
+            }
+        }
     }
 }
 

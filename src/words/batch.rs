@@ -7,13 +7,14 @@ use crate::simd::planes::clear;
 use crate::simd::transpose::{self, OVERRUN};
 use crate::simd::{Lanes, MAX_VECTOR_BYTES};
 
-const CHUNK_BYTES: usize = 1 << 20;
+/// The bytes of words that a thread takes at a time.
+pub(super) const CHUNK_BYTES: usize = 1 << 20;
 
 /// The bits of a word on its way in, and on its way out.
 #[derive(Clone, Copy)]
-pub(super) struct Sizes {
-    pub(super) input: usize,
-    pub(super) output: usize,
+pub(crate) struct Sizes {
+    pub(crate) input: usize,
+    pub(crate) output: usize,
 }
 
 impl Sizes {
@@ -21,10 +22,9 @@ impl Sizes {
         (self.input.div_ceil(8), self.output.div_ceil(8))
     }
 
-    /// The words of a chunk: whole blocks, on any back end.
-    pub(super) fn chunk_words(self) -> usize {
-        (CHUNK_BYTES / self.input.max(self.output).div_ceil(8))
-            .next_multiple_of(8 * MAX_VECTOR_BYTES)
+    /// The words of a chunk of about this size: whole blocks, on any back end.
+    pub(super) fn chunk_words(self, bytes: usize) -> usize {
+        (bytes / self.input.max(self.output).div_ceil(8)).next_multiple_of(8 * MAX_VECTOR_BYTES)
     }
 
     /// Calls `work(first word, input, output)` on each chunk, and returns the results in order.
@@ -34,7 +34,8 @@ impl Sizes {
         output: &mut [u8],
         work: impl Fn(u64, &[u8], &mut [u8]) -> T + Sync,
     ) -> Result<Vec<T>, Error> {
-        let ((input_stride, output_stride), chunk) = (self.strides(), self.chunk_words());
+        let ((input_stride, output_stride), chunk) =
+            (self.strides(), self.chunk_words(CHUNK_BYTES));
         let words = whole_words(input.len() as u64, input_stride)? as usize;
         if output.len() != words * output_stride {
             return Err(Error::Size {
@@ -57,7 +58,7 @@ impl Sizes {
 
     /// Slices each block of a chunk, calls `work(first word, planes)`, and unslices the planes.
     /// There are at least `planes` of them, and the lanes past the last word hold the zero word.
-    pub(super) fn map_blocks<V: Lanes>(
+    pub(crate) fn map_blocks<V: Lanes>(
         self,
         input: &[u8],
         output: &mut [u8],

@@ -3,7 +3,7 @@
 //! In a batch, each word or message starts on a byte boundary, with coordinate i in bit i mod 8 of
 //! byte ⌊i/8⌋. Batches and streams use the threads of the current [`rayon`] pool.
 
-mod batch;
+pub(crate) mod batch;
 mod channel;
 mod decoder;
 mod encoder;

@@ -10,7 +10,7 @@ use super::{Reader, Writer};
 use crate::Error;
 
 /// Very long words get fewer workers, so that their chunks together stay near this size.
-const CHUNK_MEMORY: usize = 128 << 20;
+const CHUNK_MEMORY: usize = 256 << 20;
 
 /// Calls `work(first word, input, output)` on each chunk, and then `done` on the results in order.
 /// Returns the number of words, or the first error in the stream's order.
@@ -21,9 +21,11 @@ pub(super) fn run<T>(
     work: impl Fn(u64, &[u8], &mut [u8]) -> Result<T, Error> + Sync,
     done: impl FnMut(T) + Send,
 ) -> Result<u64, Error> {
-    let ((input_stride, output_stride), chunk_words) = (sizes.strides(), sizes.chunk_words());
+    let source = reader.open(sizes.input)?;
+    let ((input_stride, output_stride), chunk_words) =
+        (sizes.strides(), sizes.chunk_words(source.chunk_bytes()));
     // The source is dropped at its end, or at the first error.
-    let input = Mutex::new((Some(reader.open(sizes.input)?), 0));
+    let input = Mutex::new((Some(source), 0));
     let output = Mutex::new((Ok(writer.open(sizes.output)), done));
     let turns = Turns::default();
 

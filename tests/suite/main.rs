@@ -2,6 +2,8 @@
 
 mod agreement;
 mod archives;
+#[cfg(all(feature = "cli", unix))]
+mod cli;
 mod codes;
 mod damage;
 mod decoders;

@@ -6,8 +6,8 @@ use super::elements::{Element, Rows};
 use super::text::TextWords;
 use super::{Format, npy, reverse_bytes};
 use crate::Error;
-use crate::words::batch::whole_words;
-use crate::words::map::Window;
+use crate::words::batch::{CHUNK_BYTES, whole_words};
+use crate::words::map::{MappedFile, Piece};
 
 /// A file of words, for a stream to read.
 pub struct Reader<'a> {
@@ -47,16 +47,14 @@ impl<'a> Reader<'a> {
         let stride = bits.div_ceil(8);
         let input = match input {
             Input::Stream(input) => input,
-            Input::File(file) => match mappable_size(&file) {
-                Some(size) if format == Format::Packed => {
-                    whole_words(size, stride)?;
-                    return Ok(Source {
-                        stride,
-                        kind: Kind::Mapped { file, unread: 0..size, progress },
-                    });
+            Input::File(file) if format == Format::Packed => match MappedFile::new(file) {
+                Ok(file) => {
+                    whole_words(file.size(), stride)?;
+                    return Ok(Source { stride, kind: Kind::Mapped(file, progress) });
                 }
-                _ => Box::new(file),
+                Err(file) => Box::new(file),
             },
+            Input::File(file) => Box::new(file),
         };
         let input = Counted { input, progress };
         let parser: Box<dyn Parser + 'a> = match format {
@@ -77,12 +75,6 @@ impl fmt::Debug for Reader<'_> {
     }
 }
 
-/// Devices and some virtual files report a size of zero, and some file systems cannot map.
-fn mappable_size(file: &File) -> Option<u64> {
-    let size = file.metadata().ok().filter(|metadata| metadata.is_file())?.len();
-    (size > 0 && Window::new(file, 0, 1).is_ok()).then_some(size)
-}
-
 /// A format's reader, for words of one length.
 pub(super) trait Parser: Send {
     /// Fills a buffer of whole words, and returns how many. They are fewer only at the end.
@@ -96,11 +88,16 @@ pub(in crate::words) struct Source<'a> {
 }
 
 enum Kind<'a> {
-    Mapped { file: File, unread: std::ops::Range<u64>, progress: Progress<'a> },
+    Mapped(MappedFile, Progress<'a>),
     Parsed(Box<dyn Parser + 'a>),
 }
 
 impl Source<'_> {
+    /// Threads that map small chunks wait for each other's page tables.
+    pub(in crate::words) fn chunk_bytes(&self) -> usize {
+        if let Kind::Mapped(..) = self.kind { 4 * CHUNK_BYTES } else { CHUNK_BYTES }
+    }
+
     /// The next `words` packed words, or all that are left.
     pub(in crate::words) fn read<'b>(
         &mut self,
@@ -108,13 +105,10 @@ impl Source<'_> {
         buffer: &'b mut Vec<u8>,
     ) -> Result<Chunk<'b>, Error> {
         match &mut self.kind {
-            Kind::Mapped { unread, .. } if unread.is_empty() => Ok(Chunk::Buffered(&[])),
-            Kind::Mapped { file, unread, progress } => {
-                let size = (unread.end - unread.start).min((words * self.stride) as u64);
-                let window = Window::new(file, unread.start, size as usize).map_err(Error::Read)?;
-                unread.start += size;
-                progress(size);
-                Ok(Chunk::Mapped(window))
+            Kind::Mapped(file, progress) => {
+                let piece = file.next(words * self.stride).map_err(Error::Read)?;
+                progress(piece.len() as u64);
+                Ok(Chunk::Mapped(piece))
             }
             Kind::Parsed(parser) => {
                 buffer.resize(words * self.stride, 0);
@@ -126,21 +120,21 @@ impl Source<'_> {
 }
 
 pub(in crate::words) enum Chunk<'a> {
-    Mapped(Window),
+    Mapped(Piece),
     Buffered(&'a [u8]),
 }
 
 impl Chunk<'_> {
     pub(in crate::words) fn len(&self) -> usize {
         match self {
-            Self::Mapped(window) => window.len(),
+            Self::Mapped(piece) => piece.len(),
             Self::Buffered(bytes) => bytes.len(),
         }
     }
 
     pub(in crate::words) fn load(&self) -> Result<&[u8], Error> {
         match self {
-            Self::Mapped(window) => window.load().map_err(Error::Read),
+            Self::Mapped(piece) => piece.load().map_err(Error::Read),
             Self::Buffered(bytes) => Ok(bytes),
         }
     }

@@ -33,8 +33,8 @@ impl Encode {
             if is_dash(&self.file) { "-".into() } else { with_suffix(&self.file, ".wz") }
         });
         let output = Output::create(&path, global.existing(), &[&input])?;
-        let reader = input.reader(&global.progress(input.size));
-        let info = archive::encode(reader, &output.file, &options)
+        let source = input.source(Some(&global.progress(input.size)));
+        let info = archive::encode(source, &output.file, &options)
             .map_err(Failure::of_archive(&self.file, &path))?;
         let to_stdout = output.is_stdout();
         output.commit()?;

@@ -81,8 +81,8 @@ fn protect(
     let input = Input::open(path)?;
     let modified = input.metadata.modified().map_err(Failure::reading(path))?;
     let output = Output::create(&sidecar, existing, &[&input])?;
-    let reader = input.reader(&global.progress(input.size));
-    let info = archive::protect(reader, modified, &output.file, options)
+    let source = input.source(Some(&global.progress(input.size)));
+    let info = archive::protect(source, modified, &output.file, options)
         .map_err(Failure::of_archive(path, &sidecar))?;
     if input.metadata.is_file()
         && input.file.metadata().and_then(|now| now.modified()).is_ok_and(|now| now != modified)

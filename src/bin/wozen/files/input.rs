@@ -48,9 +48,17 @@ impl Input {
     }
 }
 
+/// Virtual files, such as those in /proc, claim to be empty or to fill a page that they do not.
 fn measure(mut file: &File) -> Option<u64> {
-    let size = ReadAt::size(file).ok()?;
-    io::Seek::rewind(&mut file).ok().map(|()| size)
+    let size = ReadAt::size(file).ok();
+    let ends_there = |&size: &u64| match size.checked_sub(1) {
+        Some(last) => !file
+            .read_exact_at(&mut [0], last)
+            .is_err_and(|error| error.kind() == io::ErrorKind::UnexpectedEof),
+        None => file.read_exact_at(&mut [0], 0).is_err(),
+    };
+    let size = size.filter(ends_there);
+    io::Seek::rewind(&mut file).ok().and(size)
 }
 
 /// Whether this is a regular file or a disk, and so holds bytes that a write would replace.

@@ -1,0 +1,88 @@
+//! A protected file, or a file and its sidecar, under any damage gives the original bytes or an
+//! error. What can be decoded can also be rebuilt to the very bytes first written.
+
+#![no_main]
+
+use std::time::SystemTime;
+
+use libfuzzer_sys::arbitrary::{Result, Unstructured};
+use libfuzzer_sys::fuzz_target;
+use wozen::Backend;
+use wozen::archive::{self, Archive, Options, Source};
+use wozen::words::Channel;
+use wozen_fuzz::noise;
+
+const SECTOR: usize = 4096;
+const SPECS: [&str; 5] = ["sidon:2053:19", "sidon:307", "sidon:211:5:3", "rm:5", "wozencraft:101"];
+
+fuzz_target!(init: wozen_fuzz::use_one_thread(), |bytes: &[u8]| {
+    let _ = check(&mut Unstructured::new(bytes));
+});
+
+fn check(input: &mut Unstructured<'_>) -> Result<()> {
+    let options = Options::default().with_code(&input.choose(&SPECS)?.parse().unwrap()).unwrap();
+    let backend = *input.choose(&Vec::from_iter(Backend::available()))?;
+    let (data, is_sidecar): (_, bool) =
+        (noise(input.int_in_range(0..=24_000)?, 0), input.arbitrary()?);
+    let mut original = Vec::new();
+    match is_sidecar {
+        true => archive::protect(
+            Source::random(&data[..]),
+            SystemTime::UNIX_EPOCH,
+            &mut original,
+            &options,
+        ),
+        false => archive::encode(Source::random(&data[..]), &mut original, &options),
+    }
+    .unwrap();
+
+    let (mut stored, mut beside) = (original.clone(), data.clone());
+    for _ in 0..input.int_in_range(0..=8)? {
+        let file = if is_sidecar && input.arbitrary()? { &mut beside } else { &mut stored };
+        damage(input, file)?;
+    }
+
+    let archive = || match is_sidecar {
+        true => Archive::with_sidecar(Source::random(&beside[..]), Source::random(&stored[..]))
+            .with_backend(backend),
+        false => Archive::new(Source::random(&stored[..])).with_backend(backend),
+    };
+    let (mut output, mut rebuilt) = (Vec::new(), Vec::new());
+    match archive().decode(&mut output) {
+        Ok(report) => {
+            assert!(output == data, "success with wrong bytes");
+            assert_eq!(report.is_intact(), stored == original && beside == data);
+            archive().rebuild(None, &mut rebuilt).unwrap();
+            assert!(rebuilt == original);
+        }
+        Err(_) => {
+            assert!(data.starts_with(&output), "unconfirmed bytes were written");
+            assert!(stored != original || beside != data, "an intact file was refused");
+        }
+    }
+    Ok(())
+}
+
+fn damage(input: &mut Unstructured<'_>, file: &mut Vec<u8>) -> Result<()> {
+    let size = file.len();
+    let unit = *input.choose(&[1, SECTOR])?;
+    let start = input.int_in_range(0..=size / unit)? * unit;
+    let range = start..size.min(start + input.int_in_range(1..=3 * SECTOR / unit)? * unit);
+    match input.int_in_range(0..=6)? {
+        0 => file[range].fill(input.arbitrary()?),
+        1 => file[range.clone()].copy_from_slice(&noise(range.len(), input.arbitrary()?)),
+        2 => file.copy_within(
+            range.clone(),
+            input.int_in_range(0..=(size - range.len()) / unit)? * unit,
+        ),
+        3 => file.truncate(start),
+        4 => drop(file.drain(range)),
+        5 => file.extend_from_within(range),
+        _ => {
+            let ber = f64::from(input.arbitrary::<u8>()?).powi(2) / 1e6;
+            let channel = Channel::with_ber(8 * SECTOR, ber, 0).unwrap();
+            channel.corrupt_batch(0, &mut file[..size / SECTOR * SECTOR]).unwrap();
+        }
+    }
+    Ok(())
+}

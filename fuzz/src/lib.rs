@@ -1,0 +1,13 @@
+//! What the fuzz targets share.
+
+/// Keeps all work on the fuzzer's thread, so that an input always takes the same path.
+pub fn use_one_thread() {
+    rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap();
+}
+
+/// Bytes that look random, and depend only on the seed.
+pub fn noise(size: usize, seed: u8) -> Vec<u8> {
+    let mut bytes = vec![0; size];
+    blake3::Hasher::new().update(&[seed]).finalize_xof().fill(&mut bytes);
+    bytes
+}

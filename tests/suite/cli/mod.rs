@@ -1,0 +1,139 @@
+//! The command, run as a user would run it.
+
+mod archives;
+mod codes;
+mod outputs;
+mod sidecars;
+mod words;
+
+use std::ffi::OsStr;
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use serde_json::Value;
+
+const WOZEN: &str = env!("CARGO_BIN_EXE_wozen");
+
+/// An empty directory in which commands run.
+struct Sandbox(tempfile::TempDir);
+
+struct Ran {
+    stdout: Vec<u8>,
+    stderr: String,
+}
+
+impl Sandbox {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(&name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), bytes).unwrap();
+    }
+
+    fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    /// Changes a file's bytes and not its time, as decay does.
+    fn decay(&self, name: &str, change: impl FnOnce(&mut Vec<u8>)) {
+        let (mut bytes, time) = (self.read(name), self.modified(name));
+        change(&mut bytes);
+        self.write(name, bytes);
+        self.set_modified(name, time);
+    }
+
+    fn modified(&self, name: &str) -> std::time::SystemTime {
+        fs::metadata(self.path(name)).unwrap().modified().unwrap()
+    }
+
+    fn set_modified(&self, name: &str, time: std::time::SystemTime) {
+        fs::File::open(self.path(name)).unwrap().set_modified(time).unwrap();
+    }
+
+    fn names(&self) -> Vec<String> {
+        let entries = fs::read_dir(self.0.path()).unwrap();
+        let mut names: Vec<String> =
+            entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into()).collect();
+        names.sort();
+        names
+    }
+
+    fn spawn(
+        &self,
+        program: &str,
+        arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> Child {
+        let mut command = Command::new(program);
+        command.args(arguments).current_dir(self.0.path()).env("WOZEN", WOZEN);
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    /// Runs wozen with arguments split at spaces, and asserts its status.
+    #[track_caller]
+    fn run(&self, status: i32, arguments: &str) -> Ran {
+        self.pipe(status, arguments, &[])
+    }
+
+    #[track_caller]
+    fn pipe(&self, status: i32, arguments: &str, input: &[u8]) -> Ran {
+        finish(self.spawn(WOZEN, arguments.split(' ')), status, input)
+    }
+
+    /// Runs a script in which `$WOZEN` is the command.
+    #[track_caller]
+    fn shell(&self, status: i32, script: &str) -> Ran {
+        finish(self.spawn("bash", ["-o", "pipefail", "-c", script]), status, &[])
+    }
+}
+
+#[track_caller]
+fn finish(mut child: Child, status: i32, input: &[u8]) -> Ran {
+    let mut stdin = child.stdin.take().unwrap();
+    let output = std::thread::scope(|scope| {
+        // The command may rightly end before it has read everything.
+        scope.spawn(move || stdin.write_all(input).ok());
+        child.wait_with_output().unwrap()
+    });
+    let ran = Ran { stdout: output.stdout, stderr: String::from_utf8(output.stderr).unwrap() };
+    assert_eq!(output.status.code(), Some(status), "{}", ran.stderr);
+    ran
+}
+
+impl Ran {
+    fn text(&self) -> &str {
+        str::from_utf8(&self.stdout).unwrap()
+    }
+
+    fn json(&self) -> Value {
+        serde_json::from_str(self.text()).unwrap()
+    }
+
+    /// Each line's file and status, from JSON lines.
+    fn statuses(&self) -> Vec<String> {
+        let objects = self.text().lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        objects
+            .map(|object| {
+                format!(
+                    "{} {}",
+                    object["file"].as_str().unwrap(),
+                    object["status"].as_str().unwrap()
+                )
+            })
+            .collect()
+    }
+
+    #[track_caller]
+    fn says(&self, expected: &str) -> &Self {
+        let all = format!("{}{}", String::from_utf8_lossy(&self.stdout), self.stderr);
+        assert!(all.contains(expected), "{expected:?} is not in:\n{all}");
+        self
+    }
+}

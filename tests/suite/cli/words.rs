@@ -1,0 +1,132 @@
+use serde_json::{Value, json};
+use wozen::Backend;
+
+use super::Sandbox;
+use crate::{code, data_file, encode, messages};
+
+#[test]
+fn a_file_of_several_chunks_is_decoded_the_same_in_every_way() {
+    let (sandbox, code) = (Sandbox::new(), code("sidon:307"));
+    let sent = messages(&code, 250_000, 1);
+    sandbox.write("sent", &sent);
+    sandbox.run(0, "words encode --code sidon:307 sent -o words");
+    assert!(sandbox.read("words") == encode(&code, &sent));
+    sandbox.run(0, "words corrupt --code sidon:307 --errors 9 --seed 5 words -o noisy");
+    let piped = sandbox.pipe(
+        0,
+        "words corrupt --code sidon:307 --errors 9 --seed 5 - -o - --threads 3",
+        &sandbox.read("words"),
+    );
+    assert!(piped.stdout == sandbox.read("noisy"));
+
+    for (backend, options) in Backend::available().zip(["--threads 1", "--no-mmap", "--threads 5"])
+    {
+        let ran = sandbox.run(0, &format!("words decode --code sidon:307 noisy -o out --force --json --backend {backend} {options}"));
+        let expected = json!({"words": 250_000, "clean": 0, "corrected": 250_000, "failed": 0, "bits_corrected": 2_250_000, "backend": backend.name()});
+        assert!(ran.json() == expected && sandbox.read("out") == sent);
+    }
+    let ran = sandbox.pipe(
+        0,
+        "words decode --code sidon:307 - -o - --codewords --json",
+        &sandbox.read("noisy"),
+    );
+    assert!(ran.stdout == sandbox.read("words"));
+    assert_eq!(serde_json::from_str::<Value>(&ran.stderr).unwrap()["corrected"], 250_000);
+}
+
+#[test]
+fn a_word_that_fails_keeps_its_place_and_is_listed() {
+    let (sandbox, code) = (Sandbox::new(), code("sidon:307"));
+    let mut sent = messages(&code, 60_000, 2);
+    let mut words = encode(&code, &sent);
+    for index in [0, 513, 59_999] {
+        words[index * 77..][..4]
+            .iter_mut()
+            .chain(&mut sent[index * 39..][..4])
+            .for_each(|byte| *byte ^= 0xff);
+    }
+    sandbox.write("words", words);
+    sandbox
+        .run(3, "words decode --code sidon:307 words -o out --failures list")
+        .says("3 words could not be decoded");
+    assert!(sandbox.read("out") == sent);
+    assert_eq!(sandbox.read("list"), b"0\n513\n59999\n");
+    sandbox
+        .run(2, "words decode --code sidon:307 words -o same --failures ./same")
+        .says("same file");
+}
+
+#[test]
+fn malformed_input_is_status_2_and_leaves_no_output() {
+    let sandbox = Sandbox::new();
+    sandbox.write("partial", [0; 100]);
+    sandbox.write("padded", [0, 0x80]);
+    for options in ["", " --no-mmap"] {
+        sandbox
+            .run(2, &format!("words decode --code sidon:307 partial -o out{options}"))
+            .says("100 bytes")
+            .says("77-byte");
+    }
+    sandbox.run(2, "words encode --code sidon:13 padded -o out").says("--bit-order");
+    sandbox.run(2, "words corrupt --code sidon:13 partial -o out");
+    sandbox.run(2, "words corrupt --code sidon:13 partial -o out --errors 27");
+    sandbox.run(2, "words corrupt --code sidon:13 partial -o out --errors 1 --ber 0.1");
+    sandbox
+        .run(2, "words decode --code rm:5 partial -o out --decoder iterated")
+        .says("design matrix");
+    sandbox.run(2, "words decode --code rm:5 partial -o out --backend neon").says("portable");
+    sandbox.run(4, "words decode --code rm:5 absent -o out").says("absent");
+    assert_eq!(sandbox.names(), ["padded", "partial"]);
+}
+
+#[test]
+fn empty_input_gives_empty_output() {
+    let sandbox = Sandbox::new();
+    sandbox.write("empty", []);
+    assert_eq!(sandbox.run(0, "words decode --code rm:5 empty -o out --json").json()["words"], 0);
+    assert!(
+        sandbox.read("out").is_empty()
+            && sandbox.run(0, "words encode --code rm:5 - -o -").stdout.is_empty()
+    );
+}
+
+#[test]
+fn the_extension_or_the_options_choose_the_formats() {
+    let (sandbox, spec) = (Sandbox::new(), "--code circulant:5:0,1");
+    sandbox.write("messages.TXT", "10110\n");
+    assert_eq!(
+        sandbox.run(0, &format!("words encode {spec} messages.TXT -o -")).text(),
+        "1011011101\n"
+    );
+    sandbox.run(0, &format!("words encode {spec} messages.TXT -o words.csv"));
+    assert_eq!(sandbox.read("words.csv"), b"1,0,1,1,0,1,1,1,0,1\n");
+    let msb = sandbox
+        .run(
+            0,
+            &format!(
+                "words encode {spec} messages.TXT -o - --output-format packed --bit-order msb"
+            ),
+        )
+        .stdout;
+    assert_eq!(msb, [0b1011_0111, 0b0100_0000]);
+    assert_eq!(
+        sandbox.pipe(0, &format!("words decode {spec} - -o - --bit-order msb"), &msb).stdout,
+        [0b1011_0000]
+    );
+
+    sandbox.write("messages.npy", std::fs::read(data_file("npy/single.npy")).unwrap());
+    let npy = sandbox.run(0, &format!("words encode {spec} messages.npy -o -")).stdout;
+    assert_eq!(
+        sandbox
+            .pipe(
+                0,
+                &format!("words decode {spec} - -o - --format npy --output-format unpacked"),
+                &npy
+            )
+            .stdout,
+        [1, 0, 1, 1, 0]
+    );
+    sandbox
+        .pipe(2, &format!("words encode {spec} - -o - --format text"), b"10110\n10x10\n")
+        .says("line 2, column 3");
+}
