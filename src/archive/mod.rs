@@ -1,6 +1,6 @@
 //! Protected files and sidecars: any bytes, guarded against bit rot and lost sectors.
 //!
-//! The two share one [format](crate::manual::format). A sidecar is a protected file without the
+//! The two share one format, `docs/format.md`. A sidecar is a protected file without the
 //! data. All functions use the threads of the current [`rayon`] pool, and memory for one stripe.
 //!
 //! ```

@@ -29,7 +29,7 @@ use crate::Error;
 
 /// A binary code whose codewords are a message m followed by its parity A·m.
 ///
-/// Parse one from a spec such as `sidon:307`; the [manual](crate::manual::codes) lists them all. A
+/// Parse one from a spec such as `sidon:307`; `docs/codes.md` lists them all. A
 /// spec names the same code in every release. Clones share their data.
 ///
 /// ```

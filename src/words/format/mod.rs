@@ -9,7 +9,7 @@ mod writer;
 pub use reader::Reader;
 pub use writer::Writer;
 
-/// How a file stores words. The [manual](crate::manual::words) has the details.
+/// How a file stores words. `docs/words.md` has the details.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
