@@ -14,7 +14,9 @@ fn main() -> Result<(), wozen::Error> {
     Channel::with_ber(code.length(), 0.005, 1)?.corrupt_batch(0, &mut words)?;
 
     let mut decoded = vec![0; messages.len()];
-    for (name, decoder) in [("bounded", Decoder::new(&code)), ("iterated", Decoder::iterated(&code)?)] {
+    for (name, decoder) in
+        [("bounded", Decoder::new(&code)), ("iterated", Decoder::iterated(&code)?)]
+    {
         let mut failures = Vec::new();
         let report = decoder.decode_batch(&words, &mut decoded, |index| failures.push(index))?;
         println!("{name}: {report:?}; the first failure: {:?}", failures.first());

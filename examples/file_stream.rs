@@ -8,7 +8,11 @@ const SIZE: u64 = 20 << 20;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut file = tempfile::tempfile()?;
-    let info = archive::encode(io::repeat(b'w').take(SIZE), &file, &Options::default().with_redundancy(25)?)?;
+    let info = archive::encode(
+        io::repeat(b'w').take(SIZE),
+        &file,
+        &Options::default().with_redundancy(25)?,
+    )?;
     println!("{} bytes are stored in {}, with {}", info.length, info.stored_length, info.spec);
 
     file.rewind()?;

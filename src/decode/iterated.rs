@@ -14,7 +14,7 @@ use crate::simd::planes::clear;
 use crate::simd::{Lanes, Wiring};
 
 /// The votes to spare that the first rounds ask for.
-const MARGINS: [usize; 2] = [2, 1];
+const MARGINS: [usize; 2] = [3, 1];
 /// The most rounds that follow, with none to spare.
 const ROUNDS: usize = 20;
 

@@ -86,7 +86,10 @@ impl Simulate {
         let stdout_has_data = plot.iter().chain(&csv).any(Output::is_stdout);
         let show = |line: String| match stdout_has_data {
             _ if global.json => Ok(()),
-            true => Ok(global.note(line)),
+            true => {
+                global.note(line);
+                Ok(())
+            }
             false => print(line),
         };
 
