@@ -54,7 +54,10 @@ fn survivors(
             }
             None => Archive::new(Source::random(&stored[..])),
         };
-        let restored = archive.decode(&mut output).is_ok();
+        let restored = archive
+            .decode(&mut output)
+            .inspect_err(|error| eprintln!("{damage:?}, seed {seed}: {error}"))
+            .is_ok();
         assert!(
             !restored || output == current.data,
             "success with wrong bytes: {damage:?}, seed {seed}"

@@ -7,6 +7,10 @@ use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
 use crate::{Error, limits};
 
+/// Cells that would otherwise turn the rest of their row into a comment.
+const SPREADSHEET_ERRORS: [&str; 8] =
+    ["#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#SPILL!", "#VALUE!"];
+
 type Decoded<R> = DecodeReaderBytes<io::Chain<io::Cursor<Vec<u8>>, R>, Vec<u8>>;
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any kind of line end.
@@ -58,7 +62,11 @@ impl<R: Read> Lines<R> {
             return Ok(None);
         }
         // A comment may be in any code page.
-        let line = &self.line[..memchr::memchr(b'#', &self.line).unwrap_or(self.line.len())];
+        let is_comment = |&at: &usize| {
+            !SPREADSHEET_ERRORS.iter().any(|error| self.line[at..].starts_with(error.as_bytes()))
+        };
+        let line = &self.line
+            [..memchr::memchr_iter(b'#', &self.line).find(is_comment).unwrap_or(self.line.len())];
         let number = self.number;
         let text = str::from_utf8(line).map_err(|error| Error::Syntax {
             line: number,

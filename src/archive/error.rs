@@ -27,7 +27,9 @@ pub enum Error {
     NotSidecar,
 
     /// Another protected file follows the end of this one, which is at this offset.
-    #[error("another protected file follows the first {0} bytes; split the input there")]
+    #[error(
+        "another protected file, or the remains of one, follows the first {0} bytes; split the input there to read the first"
+    )]
     SecondFile(u64),
 
     /// An option is out of range, or a header contradicts itself.

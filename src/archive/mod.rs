@@ -16,6 +16,7 @@
 mod assess;
 mod buffer;
 mod columns;
+mod election;
 mod error;
 mod header;
 mod layout;

@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::time::SystemTime;
 
 use super::buffer::Buffer;
+use super::election::Elected;
 use super::layout::{Region, Regions, Run};
 use super::load::Findings;
 use super::mend::Effort;
@@ -50,7 +51,10 @@ impl<'a> Archive<'a> {
     pub fn info(mut self) -> Result<Info, Error> {
         let (mut info, mut cursor) = (None::<Info>, Cursor::default());
         while !info.as_ref().is_some_and(|info| info.complete) {
-            let Some(header) = survey::next_header(&mut self.0.stored, cursor)? else { break };
+            let Some(Elected { header, .. }) = survey::next_header(&mut self.0.stored, cursor)?
+            else {
+                break;
+            };
             (info, cursor) = (Some(Info::after(info.as_ref(), &header)), Cursor::after(&header));
             self.0.stored.release(cursor.start);
         }

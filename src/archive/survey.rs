@@ -2,26 +2,24 @@
 //!
 //! A sector that was moved, or that belongs to a protected file inside the data, states another
 //! offset than its own and is passed over. One left from an older version of the file states the
-//! right offset, so rival headers are weighed by how much of their stripes is there.
+//! right offset, and so stands for election.
 
-use std::ops::Range;
+use std::time::SystemTime;
 
+use super::election::{Elected, Rival, elect};
 use super::header::{Hash, Header, Sealed, VERSION, resembles_magic};
-use super::layout::Region;
-use super::source::{Fetch, Source, View};
-use super::stripe::is_listed;
+use super::source::{Fetch, Source};
+
 use super::{Error, SECTOR};
 
 const SCAN_BYTES: usize = 1 << 18;
 /// How far past a file's end to look for a longer version's table sectors, which are never more
 /// than 3 MiB apart.
 const LOOKAHEAD: u64 = 8 << 20;
-/// How much of a pipe is kept while no header is found. What is further back than this is in a
-/// run of damage longer than the default span survives.
-const KEPT: u64 = 128 << 20;
+/// A run of damage longer than this is past what the default span survives. So no more of a pipe
+/// is kept while no header is found, and no further is a short version doubted.
+const LONGEST_RUN: u64 = 128 << 20;
 const RIVALS: usize = 8;
-/// The parity sectors that are sampled for each rival.
-const SAMPLES: usize = 2048;
 
 /// Where the stripes so far have ended.
 #[derive(Clone, Copy, Default)]
@@ -29,11 +27,17 @@ pub(super) struct Cursor {
     pub(super) start: u64,
     pub(super) position: u64,
     pub(super) previous: Hash,
+    modified: Option<SystemTime>,
 }
 
 impl Cursor {
     pub(super) fn after(header: &Header) -> Self {
-        Self { start: header.stored().end, position: header.data().end, previous: header.hash }
+        Self {
+            start: header.stored().end,
+            position: header.data().end,
+            previous: header.hash,
+            modified: header.modified,
+        }
     }
 
     pub(super) fn is_continued_by(&self, header: &Header) -> bool {
@@ -46,7 +50,7 @@ impl Cursor {
 pub(super) fn next_header(
     source: &mut Source<'_>,
     cursor: Cursor,
-) -> Result<Option<Header>, Error> {
+) -> Result<Option<Elected>, Error> {
     let mut scan = Scan {
         cursor,
         next: cursor.start,
@@ -56,7 +60,7 @@ pub(super) fn next_header(
         unreadable: false,
     };
     while scan.rivals.is_empty() {
-        source.release(scan.next.saturating_sub(KEPT));
+        source.release(scan.next.saturating_sub(LONGEST_RUN));
         let too_new = scan.later_version.is_some() && cursor.start == 0 && scan.next > LOOKAHEAD;
         if too_new
             || !scan.advance(source, if scan.next == cursor.start { SECTOR } else { SCAN_BYTES })?
@@ -67,10 +71,10 @@ pub(super) fn next_header(
     if let [only] = &scan.rivals[..]
         && is_undisputed(source, &only.header)?
     {
-        return Ok(Some(only.header.clone()));
+        return Ok(Some(Elected { header: only.header.clone(), disputed: false }));
     }
     while scan.next < scan.horizon() && scan.advance(source, SCAN_BYTES)? {}
-    scan.elect(source).map(Some)
+    scan.elect(source)
 }
 
 /// The quick way, which reads only table sectors: most agree, none disagrees, and a last stripe is
@@ -79,7 +83,9 @@ fn is_undisputed(source: &mut Source<'_>, header: &Header) -> Result<bool, Error
     let (layout, end) = (header.layout(), header.stored().end);
     let view = source.up_to(end + 1)?;
     let mut agreeing = 0;
-    for table in 0..layout.sectors.table {
+    for table in (0..layout.sectors.table)
+        .take_while(|&table| header.start + layout.table_offset(table) < view.end)
+    {
         let (offset, mut sector) = (header.start + layout.table_offset(table), [0; SECTOR]);
         view.read(&mut sector, offset);
         match in_place(&sector, offset).and_then(|sealed| sealed.open()) {
@@ -92,14 +98,6 @@ fn is_undisputed(source: &mut Source<'_>, header: &Header) -> Result<bool, Error
 
 fn in_place(sector: &[u8], offset: u64) -> Option<Sealed> {
     Sealed::in_sector(sector).filter(|sealed| sealed.offset() == offset)
-}
-
-struct Rival {
-    header: Header,
-    /// The table sectors that have it.
-    votes: usize,
-    /// The offset of the last of them.
-    furthest: u64,
 }
 
 /// A pass over every sector.
@@ -142,11 +140,11 @@ impl Scan {
         };
         let Some(header) = sealed.open().filter(ahead) else { return };
         if let Some(rival) = self.rivals.iter_mut().find(|rival| rival.header == header) {
-            (rival.votes, rival.furthest) = (rival.votes + 1, self.next);
+            rival.tables.push(self.next);
         } else if self.rivals.len() < RIVALS
             || self.rivals.iter().all(|rival| header.start < rival.header.start)
         {
-            self.rivals.push(Rival { header, votes: 1, furthest: self.next });
+            self.rivals.push(Rival { header, tables: vec![self.next] });
         }
     }
 
@@ -157,28 +155,29 @@ impl Scan {
     }
 
     fn horizon(&self) -> u64 {
-        let reach = |rival: &Rival| {
-            rival.header.stored().end + if rival.header.last { LOOKAHEAD } else { 0 }
+        let reach = |rival: &Rival| match rival.header.stored() {
+            stored if rival.header.last => (stored.end + LOOKAHEAD).max(stored.start + LONGEST_RUN),
+            stored if rival.header.is_sidecar() && self.earliest().count() > 1 => {
+                stored.end + (stored.end - stored.start)
+            }
+            stored => stored.end,
         };
         self.earliest().map(reach).max().unwrap_or(0)
     }
 
-    fn elect(&self, source: &mut Source<'_>) -> Result<Header, Error> {
-        let view = source.up_to(self.horizon())?;
-        let disputed = self.earliest().count() > 1;
-        let standing = |rival: &Rival| {
-            let support = if disputed { support(rival, view) } else { 1.0 };
-            // A version that ends where another goes on is a remnant, unless it is nearly whole.
-            let outlasted = rival.header.last
-                && self.rivals.iter().any(|other| other.furthest >= rival.header.stored().end);
-            (self.cursor.is_continued_by(&rival.header), !outlasted || support > 0.9, support)
+    /// Only the rivals that best follow from the stripe before can stand.
+    fn elect(&self, source: &mut Source<'_>) -> Result<Option<Elected>, Error> {
+        let fit = |rival: &Rival| {
+            let same_time = self.cursor.start > 0 && rival.header.modified == self.cursor.modified;
+            (self.cursor.is_continued_by(&rival.header), same_time)
         };
-        let ranked = self.earliest().map(|rival| (standing(rival), rival));
-        let best = ranked.reduce(|best, next| if next.0 > best.0 { next } else { best });
-        best.map(|(_, rival)| rival.header.clone()).ok_or(Error::NotProtected)
+        let best = self.earliest().map(fit).max();
+        let rivals: Vec<&Rival> =
+            self.earliest().filter(|rival| Some(fit(rival)) == best).collect();
+        Ok(elect(&rivals, &self.rivals, source.up_to(self.horizon())?))
     }
 
-    fn without_header(&self) -> Result<Option<Header>, Error> {
+    fn without_header(&self) -> Result<Option<Elected>, Error> {
         match self.later_version {
             _ if self.cursor.start > 0 => Ok(None),
             Some(version) => Err(Error::Version(version)),
@@ -189,28 +188,4 @@ impl Scan {
             None => Err(Error::NotProtected),
         }
     }
-}
-
-/// The share of a rival's table sectors that are there, averaged with that of its parity sectors.
-fn support(rival: &Rival, view: View<'_>) -> f64 {
-    let (header, layout) = (&rival.header, rival.header.layout());
-    let mut table = vec![0; layout.sectors.table * SECTOR];
-    for (i, sector) in table.chunks_exact_mut(SECTOR).enumerate() {
-        view.read(sector, header.start + layout.table_offset(i));
-    }
-    let places =
-        |sectors: Range<usize>, offset: u64| sectors.zip((header.start + offset..).step_by(SECTOR));
-    let parity = layout
-        .runs()
-        .filter(|run| run.region == Region::Parity)
-        .flat_map(|run| places(run.sectors, run.offset));
-    let step = layout.sectors.parity.div_ceil(SAMPLES);
-    let listed = |&(sector, offset): &(usize, u64)| {
-        let mut bytes = [0; SECTOR];
-        view.read(&mut bytes, offset);
-        is_listed(header, &table, layout.entries(Region::Parity, sector), crc32fast::hash(&bytes))
-    };
-    let parity_share = parity.step_by(step).filter(listed).count() as f64
-        / layout.sectors.parity.div_ceil(step) as f64;
-    f64::midpoint(rival.votes as f64 / layout.sectors.table as f64, parity_share)
 }

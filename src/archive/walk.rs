@@ -2,7 +2,8 @@
 
 use super::assess::{add_damage, add_loss, limit_used};
 use super::buffer::Buffer;
-use super::header::Header;
+use super::election::Elected;
+use super::header::{Hash, Header};
 use super::layout::Regions;
 use super::likeness::Evidence;
 use super::load::{Findings, load};
@@ -34,6 +35,7 @@ pub(super) struct Walk<'a> {
     pub(super) effort: Effort,
     pub(super) report: Report,
     cursor: Cursor,
+    hashes: Vec<Hash>,
     /// Whether the data file has shown that it belongs to the sidecar.
     related: bool,
     /// Whether a stripe did not follow from the one before.
@@ -50,6 +52,7 @@ impl<'a> Walk<'a> {
             effort,
             report: Report::default(),
             cursor: Cursor::default(),
+            hashes: Vec::new(),
             related: false,
             spliced: false,
         }
@@ -64,7 +67,8 @@ impl<'a> Walk<'a> {
         if self.report.info.as_ref().is_some_and(|info| info.complete) {
             return self.check_ends().map(|()| None);
         }
-        let Some(header) = survey::next_header(&mut self.stored, cursor)? else {
+        let Some(Elected { header, disputed }) = survey::next_header(&mut self.stored, cursor)?
+        else {
             self.report.lose(cursor.position..u64::MAX);
             self.report.stored_damaged = true;
             return Ok(None);
@@ -82,9 +86,12 @@ impl<'a> Walk<'a> {
             self.spliced |= !cursor.is_continued_by(&header);
         }
         self.cursor = Cursor::after(&header);
+        self.hashes.push(header.hash);
         if self.spliced {
             // Each part is consistent, and nothing says which of them is the stranger.
             self.report.lose(0..self.cursor.position);
+        } else if disputed {
+            self.report.lose(cursor.position..self.cursor.position);
         }
         self.report.info = Some(Info::after(self.report.info.as_ref(), &header));
         let stripe = self.read_stripe(header, buffers)?;
@@ -95,7 +102,7 @@ impl<'a> Walk<'a> {
 
     fn check_ends(&mut self) -> Result<(), Error> {
         let (report, length) = (&mut self.report, self.cursor.position);
-        report.junk_bytes = trailer::junk_after(&mut self.stored, self.cursor.start)?;
+        report.junk_bytes = trailer::junk_after(&mut self.stored, self.cursor.start, &self.hashes)?;
         report.stored_damaged |= report.junk_bytes > 0;
         if let Some(data) = &mut self.data {
             let size = data.drain()?;
@@ -120,10 +127,14 @@ impl<'a> Walk<'a> {
         let data_bytes = data_end.saturating_sub(range.start);
 
         // A header alone must not be able to claim a stripe's worth of memory and time.
-        let present = stored_bytes + data_bytes;
-        let worth_salvaging = self.effort == Effort::Salvage
-            && sectors as u64 * SECTOR as u64 <= SALVAGE_BYTES.max(64 * present);
-        if 2 * present < u64::from(header.length) && !worth_salvaging {
+        let (present, claimed) = (stored_bytes + data_bytes, sectors as u64 * SECTOR as u64);
+        let worth_reading = match self.effort {
+            Effort::AllOrNothing => {
+                2 * present >= header.length.into() && claimed <= 16 * present.max(1 << 20)
+            }
+            Effort::Salvage => claimed <= SALVAGE_BYTES.max(64 * present),
+        };
+        if !worth_reading {
             report.damaged_sectors += sectors as u64 - present / SECTOR as u64;
             report.stored_damaged |= header.start + stored_bytes < header.stored().end;
             report.data_damaged |= self.data.is_some();

@@ -84,7 +84,7 @@ impl Writer<'_, '_> {
         cursor: Cursor,
         buffer: &mut Buffer,
     ) -> Result<(Header, Checksums), Error> {
-        let (Cursor { start, position, previous }, span) = (cursor, self.options.span as u64);
+        let (Cursor { start, position, previous, .. }, span) = (cursor, self.options.span as u64);
         // A short stripe would be a weak one, so a stripe is cut off only when a whole one follows.
         let ahead = self.source.up_to(position + 2 * span)?.end - position;
         let last = ahead < 2 * span;

@@ -86,6 +86,7 @@ fn bad_text_is_an_error_with_line_and_column() {
         ("1 0 01 1 0\n", 1, 5),
         ("1,0;0,0;1\n", 1, 1),
         ("10110\nreceived\n", 2, 1),
+        ("10110\n#N/A,0,1,1,0\n", 2, 1),
         // None of these first lines is skipped as a header.
         ("l0110\n01001\n", 1, 1),
         ("xxxxx\n01001\n", 1, 1),

@@ -5,7 +5,8 @@ mod commands;
 mod console;
 mod failure;
 mod files;
-mod findings;
+mod line;
+mod subject;
 
 use std::process::ExitCode;
 

@@ -27,7 +27,7 @@ pub(super) fn open<'a>(
     let header = read_header(&mut input)?;
     let element = element(&header.dtype()).ok_or_else(|| {
         Error::Invalid(format!(
-            "the array holds {}, and not bool, integers or floats",
+            "the array holds {}, and not bool, integers or floats of up to 64 bits",
             abridge(&header.dtype().descr())
         ))
     })?;

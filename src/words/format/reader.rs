@@ -31,7 +31,9 @@ impl<'a> Reader<'a> {
 
     /// Maps a packed file from its start, which saves a copy. What cannot be mapped is read.
     ///
-    /// The file must not change meanwhile. If it shrinks, the system may kill the process.
+    /// The file must not change meanwhile, which no program can enforce on others. If it does,
+    /// words may come out wrong, and if it shrinks, the system may kill the process. Where that
+    /// cannot be ruled out, use [`Reader::new`].
     pub fn mapped(file: File, format: Format) -> Self {
         Self { input: Input::File(file), format, progress: Box::new(|_| ()) }
     }

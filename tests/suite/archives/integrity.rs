@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use wozen::Backend;
 use wozen::archive::{self, Archive, Error, Options, Report, Source};
 
-use super::{MIB, assert_restores, encode, pair, percent, protect, short_span, whole};
+use super::{MIB, assert_restores, edited, encode, pair, percent, protect, short_span, whole};
 use crate::damage::{Damage, Fill, SECTOR, TABLE};
 use crate::{data_file, noise, random};
 
@@ -122,8 +122,12 @@ fn stripes_that_are_swapped_missing_or_foreign_are_caught() {
 fn junk_is_ignored_but_a_second_file_is_an_error() {
     let data = noise(50_000, 20);
     let stored = encode(&data, &Options::default());
-    for junk in [vec![0; 10_240], noise(3 * MIB, 21), stored[stored.len() - 8 * SECTOR..].to_vec()]
-    {
+    for junk in [
+        vec![0; 10_240],
+        stored[..SECTOR].to_vec(),
+        noise(3 * MIB, 21),
+        stored[stored.len() - 8 * SECTOR..].to_vec(),
+    ] {
         let report = assert_restores(whole(&[&stored[..], &junk].concat()), &data, junk.len());
         assert!(report.junk_bytes == junk.len() as u64 && !report.is_intact());
     }
@@ -134,6 +138,8 @@ fn junk_is_ignored_but_a_second_file_is_an_error() {
         [&noise(MIB - 100, 23)[..], &stored].concat(),
         other[stored.len()..].to_vec(),
     ];
+    let cut_short = [&stored[..stored.len() - SECTOR], &other].concat();
+    assert!(matches!(archive::decode_slice(&cut_short), Err(Error::SecondFile(_))));
     for tail in tails {
         let result = archive::decode(&[&stored[..], &tail].concat()[..], io::sink());
         assert!(
@@ -207,4 +213,18 @@ fn the_fixtures_of_format_version_1_open() {
     assert!(matches!(archive::decode_slice(&data), Err(Error::NotProtected)));
     assert!(matches!(archive::decode_slice(&read("original.txt.wzp")), Err(Error::IsSidecar)));
     assert!(encode(&data, &Options::default()) == read("good.wz"));
+}
+
+#[test]
+fn an_even_mixture_of_two_versions_is_not_called_right() {
+    let data = noise(4 * MIB, 36);
+    let (stored, older) = (encode(&data, &percent(100)), encode(&edited(&data), &percent(100)));
+    for damage in [
+        Damage::Run(0.5, 0.0, Fill::Older),
+        Damage::Run(0.5, 1.0, Fill::Older),
+        Damage::Sectors(0.5, Fill::Older),
+    ] {
+        let result = archive::decode_slice(&damage.apply(&stored, &older, &mut random(37)));
+        assert!(matches!(result, Err(Error::Lost(_))), "{damage:?}");
+    }
 }

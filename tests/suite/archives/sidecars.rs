@@ -1,8 +1,10 @@
 //! What only a file and its sidecar can do.
 
-use wozen::archive::{Options, Part};
+use std::time::SystemTime;
 
-use super::{MIB, assert_restores, pair, protect, short_span};
+use wozen::archive::{self, Options, Part};
+
+use super::{MIB, assert_restores, pair, percent, protect, short_span};
 use crate::damage::{Damage, Fill, SECTOR};
 use crate::{noise, random};
 
@@ -66,4 +68,18 @@ fn another_file_is_told_from_a_damaged_one() {
             && !unrelated(&Damage::Flips(0.1).apply(&text(29), &[], &mut random(32)))
     );
     assert!(!unrelated(&Damage::Run(0.9, 0.5, Fill::Noise).apply(&text(29), &[], &mut random(32))));
+}
+
+#[test]
+fn an_older_sidecar_that_fills_most_of_a_stripe_does_not_undo_an_edit() {
+    let (data, options) = (noise(4 * MIB, 39), short_span(percent(25)));
+    let sidecar = protect(&data, &options);
+    for (edit, place) in [(0, 0.0), (data.len() - 1, 1.0)] {
+        let (mut old_data, mut older) = (data.clone(), Vec::new());
+        old_data[edit] ^= 1;
+        archive::protect(&old_data[..], SystemTime::UNIX_EPOCH, &mut older, &options).unwrap();
+        let damaged =
+            Damage::Run(0.16, place, Fill::Older).apply(&sidecar, &older, &mut random(40));
+        assert!(!assert_restores(pair(&data, &damaged), &data, place).data_damaged);
+    }
 }

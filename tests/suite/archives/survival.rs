@@ -199,3 +199,26 @@ fn an_unreadable_sector_is_an_erasure() {
         "sidecar",
     );
 }
+
+#[test]
+fn a_run_of_an_older_version_loses_wherever_it_lies() {
+    let data = noise(16 * MIB, 34);
+    for (redundancy, _, share) in TABLE {
+        let [stored, older] =
+            [&data, &edited(&data)].map(|data| encode(data, &percent(redundancy)));
+        for place in [0.5, 0.75, 0.85, 0.95, 0.99, 1.0] {
+            let damaged =
+                Damage::Run(share, place, Fill::Older).apply(&stored, &older, &mut random(35));
+            assert_restores(whole(&damaged), &data, (redundancy, place));
+        }
+    }
+}
+
+#[test]
+fn one_stale_sector_before_a_long_run_does_not_end_the_file() {
+    let data = noise(16 * MIB, 38);
+    let mut stored = encode(&data, &percent(100));
+    stored[..10 * MIB].fill(0);
+    stored[..SECTOR].copy_from_slice(&encode(b"tiny", &percent(100))[..SECTOR]);
+    assert_restores(whole(&stored), &data, "stale");
+}

@@ -230,3 +230,25 @@ fn one_failure_does_not_stop_the_rest_and_the_worst_status_wins() {
         ["file error", "plain protected"]
     );
 }
+
+#[test]
+fn the_mark_of_an_unfinished_repair_excuses_no_later_edit() {
+    let (sandbox, original) = protected(20_000, "");
+    sandbox.write("file.wzp.unfinished", "");
+    sandbox.set_modified("file.wzp.unfinished", SystemTime::now() - Duration::from_secs(60));
+    sandbox.write("file", [&original[0][..], b"new chapter"].concat());
+    sandbox.run(1, "repair --in-place --recursive .").says("modified");
+    sandbox.run(1, "protect --update file").says("--force");
+    assert!(sandbox.read("file").len() == 20_011 && sandbox.read("file.wzp") == original[1]);
+    sandbox.run(0, "protect --update --force file");
+    assert_eq!(sandbox.names(), ["file", "file.wzp"]);
+}
+
+#[test]
+fn a_ruined_sidecar_is_not_blamed_on_the_file() {
+    let (sandbox, _) = protected(3 << 20, " --span 1M");
+    sandbox.decay("file.wzp", |bytes| bytes.truncate(100_000));
+    sandbox.run(3, "verify file").says("sidecar is past repair").says("protect --force");
+    sandbox.write("file.wzp", "");
+    sandbox.run(2, "protect --update file").says("protect --force");
+}

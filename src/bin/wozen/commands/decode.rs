@@ -7,7 +7,7 @@ use crate::args::Global;
 use crate::console::complain;
 use crate::failure::{Failure, Outcome, Status};
 use crate::files::{Input, Output, is_dash, without_extension};
-use crate::findings::{Line, describe};
+use crate::line::{Line, describe};
 
 /// Restore the original of a protected file
 #[derive(Args)]

@@ -1,3 +1,4 @@
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -33,6 +34,11 @@ impl Encode {
             if is_dash(&self.file) { "-".into() } else { with_suffix(&self.file, ".wz") }
         });
         let output = Output::create(&path, global.existing(), &[&input])?;
+        if output.file.is_terminal() && !global.force {
+            return Err(Failure::usage(
+                "a protected file is not written to a terminal; use -o, or --force",
+            ));
+        }
         let source = input.source(Some(&global.progress(input.size)));
         let info = archive::encode(source, &output.file, &options)
             .map_err(Failure::of_archive(&self.file, &path))?;

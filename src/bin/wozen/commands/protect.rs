@@ -4,8 +4,9 @@ use wozen::archive::{self, Options};
 use crate::args::{Global, Strength};
 use crate::failure::{Failure, Outcome, Status};
 use crate::files::targets::{Target, Targets};
-use crate::files::{Existing, Input, Output, is_dash};
-use crate::findings::{Line, Subject};
+use crate::files::{Existing, Input, Output, is_dash, marker};
+use crate::line::Line;
+use crate::subject::Subject;
 
 /// Keep parity beside each file, in FILE.wzp, and leave the file as it is
 #[derive(Args)]
@@ -19,7 +20,7 @@ pub struct Protect {
     #[command(flatten)]
     strength: Strength,
     /// Also protect edited files again, and record the new time of intact ones. The sidecar of a
-    /// damaged file is never replaced
+    /// damaged file is never replaced; a file named outright needs --force to count as edited
     #[arg(short, long)]
     update: bool,
 }
@@ -51,17 +52,22 @@ impl Protect {
         let report = subject.verify(global)?;
         let (time_changed, sidecar) = (subject.time_changed(&report), target.sidecar());
         match &report.info {
+            _ if report.data_damaged && time_changed && !target.found && !global.force => {
+                Ok(subject
+                    .line(&report)
+                    .with_hint("if that was an edit and not damage, add --force"))
+            }
             Some(info) if report.data_damaged && time_changed => {
                 let recorded = info.options().map_err(subject.failure(&sidecar))?;
                 protect(target, &self.strength.apply(recorded, global)?, Existing::Replace, global)
+                    .map(|line| line.with_hint("it was modified, and its old sidecar is gone"))
             }
             _ if !report.data_damaged && report.is_recoverable() && time_changed => {
-                let modified = subject.data.as_ref().and_then(|data| data.metadata.modified().ok());
                 let output =
                     Output::create(&sidecar, Existing::Replace, &Vec::from_iter(&subject.data))?;
                 subject
                     .archive(global)
-                    .rebuild(modified, &output.file)
+                    .rebuild(subject.modified(), &output.file)
                     .map_err(subject.failure(&sidecar))?;
                 output.commit()?;
                 Ok(Line::new("retimed", "intact; its new time is recorded"))
@@ -90,6 +96,7 @@ fn protect(
         return Err(Failure::at(path, Status::Io, "the file changed while it was read; try again"));
     }
     output.commit()?;
+    marker::remove(path);
     Ok(Line::new("protected", format!("protected by a sidecar of {} bytes", info.stored_length))
         .with_field("length", info.length)
         .with_field("stored_length", info.stored_length)

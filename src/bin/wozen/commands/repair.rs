@@ -1,4 +1,4 @@
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -9,9 +9,11 @@ use wozen::archive::{self, Info, Part, Report};
 use crate::args::Global;
 use crate::console::{name, text_of};
 use crate::failure::{Failure, Outcome, Status};
+use crate::files::marker::{self, Marker};
 use crate::files::targets::{Target, Targets};
 use crate::files::{Existing, Input, Output};
-use crate::findings::{Line, Subject, describe};
+use crate::line::{Line, describe};
+use crate::subject::Subject;
 
 /// Heal files and their sidecars, or protected files, back to the bytes first written
 #[derive(Args)]
@@ -56,7 +58,7 @@ impl Repair {
             ));
         }
         let report = subject.verify(global)?;
-        let unfinished = subject.is_sidecar && target.unfinished_marker().exists();
+        let unfinished = subject.is_unfinished();
         let info = match &report.info {
             Some(info)
                 if report.is_recoverable()
@@ -80,9 +82,7 @@ impl Repair {
         } else {
             replace(&subject, &report, info, global)
         }?;
-        if unfinished || self.in_place {
-            let _ = fs::remove_file(target.unfinished_marker());
-        }
+        marker::remove(&target.path);
         let mut text = match () {
             () if subject.is_missing() => "restored from its sidecar".into(),
             () if report.is_intact() => "an interrupted repair is now finished".into(),
@@ -106,6 +106,7 @@ fn copy_repaired(target: &Target, path: &Path, global: &Global) -> Outcome {
         archive.rebuild(None, &output.file)
     } {
         Ok(report) => {
+            output.inherit(None, report.info.as_ref().and_then(|info| info.modified))?;
             output.commit()?;
             let line = match report.is_intact() {
                 true => Line::new("intact", format!("intact; copied to {}", name(path))),
@@ -157,22 +158,17 @@ fn patch(
     info: &Info,
     global: &Global,
 ) -> Result<(), Failure> {
-    let marker = subject.target.unfinished_marker();
     let open = |input: &Input| {
         File::options().write(true).open(&input.path).map_err(Failure::writing(&input.path))
     };
     let data = subject
         .data
         .as_ref()
-        .filter(|_| report.data_damaged || marker.exists())
+        .filter(|_| report.data_damaged || subject.is_unfinished())
         .map(open)
         .transpose()?;
     let stored = report.stored_damaged.then(|| open(&subject.stored)).transpose()?;
-    if data.is_some() {
-        // Writing changes the file's time, and without this a repair that was cut short would pass
-        // for an edit. A directory that cannot be written only loses that distinction.
-        let _ = File::create_new(&marker);
-    }
+    let marker = data.as_ref().map(|_| Marker::place(&subject.target.path));
 
     let mut failed = &subject.target.path;
     let write = |part: Part, offset: u64, bytes: &[u8]| {
@@ -184,12 +180,14 @@ fn patch(
         failed = path;
         // A file that was found intact is only doubted where its table is damaged.
         let Some(mut file) = file.as_ref() else { return Ok(()) };
+        marker.iter().for_each(Marker::touch);
         file.seek(SeekFrom::Start(offset))?;
         file.write_all(bytes)
     };
     let patched = subject.archive(global).patch(write);
     patched.map_err(subject.failure(failed))?;
 
+    marker.iter().for_each(Marker::touch);
     let stored_time = subject.stored.metadata.modified().ok();
     let ends = [
         (data, &subject.target.path, info.length, info.modified),
@@ -205,7 +203,8 @@ fn patch(
 fn finish(file: &File, length: u64, modified: Option<SystemTime>) -> io::Result<()> {
     if file.metadata()?.is_file() {
         file.set_len(length)?;
-        modified.map_or(Ok(()), |time| file.set_modified(time))?;
+        // Only its owner may set a file's time, and the repair stands without that.
+        let _ = modified.map(|time| file.set_modified(time));
     }
     file.sync_all()
 }

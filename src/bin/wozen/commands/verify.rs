@@ -3,7 +3,8 @@ use clap::Args;
 use crate::args::Global;
 use crate::failure::Outcome;
 use crate::files::targets::Targets;
-use crate::findings::{Line, Subject};
+use crate::line::Line;
+use crate::subject::Subject;
 
 /// Check every byte of protected files, or of files and their sidecars
 #[derive(Args)]

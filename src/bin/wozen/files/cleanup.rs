@@ -23,7 +23,12 @@ pub(super) fn temporary_in(
     #[cfg(unix)]
     signals::watch()?;
     let mut pending = pending();
-    let file = builder.prefix(PREFIX).suffix(SUFFIX).tempfile_in(directory)?;
+    // The error would name the temporary file, which means nothing to the user.
+    let file = builder
+        .prefix(PREFIX)
+        .suffix(SUFFIX)
+        .tempfile_in(directory)
+        .map_err(|error| error.kind())?;
     pending.retain(|path| path.exists());
     pending.push(file.path().into());
     Ok(file)

@@ -2,6 +2,7 @@
 
 mod cleanup;
 mod input;
+pub mod marker;
 mod output;
 mod permissions;
 pub mod targets;

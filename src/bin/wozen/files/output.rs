@@ -43,7 +43,8 @@ impl Output {
         let present = fs::metadata(path).ok();
         let direct = match &present {
             _ if is_stdout(path) => Some(duplicate(io::stdout())),
-            Some(metadata) if metadata.is_dir() => {
+            _ if path == Path::new("/dev/stderr") => Some(duplicate(io::stderr())),
+            _ if path.is_dir() || path.as_os_str().as_encoded_bytes().ends_with(b"/") => {
                 return Err(Failure::at(path, Status::Usage, "this is a directory"));
             }
             Some(metadata) if !metadata.is_file() => Some(File::options().write(true).open(path)),
@@ -98,7 +99,7 @@ impl Output {
             modified.map_or(Ok(()), |time| self.file.set_modified(time))?;
             original.map_or(Ok(()), |original| permissions::inherit(&self.file, original))
         };
-        inherit().map_err(Failure::writing(&self.path))
+        if self.rename.is_some() { inherit().map_err(Failure::writing(&self.path)) } else { Ok(()) }
     }
 
     /// Syncs the file and gives it its name. Returns where a damaged file was kept, if one was.

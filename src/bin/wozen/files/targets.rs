@@ -1,5 +1,6 @@
 //! From the paths that `protect`, `verify` and `repair` are given, to the files that they work on.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -7,13 +8,10 @@ use clap::Args;
 use walkdir::WalkDir;
 
 use super::cleanup::is_temporary;
-use super::{with_suffix, without_extension};
+use super::{marker, with_suffix, without_extension};
 use crate::args::Global;
 use crate::failure::{Failure, Outcome, Status};
-use crate::findings::Line;
-
-/// Marks a repair in place that has begun and not finished.
-const UNFINISHED: &str = ".wzp.unfinished";
+use crate::line::Line;
 
 #[derive(Args)]
 pub struct Targets {
@@ -48,10 +46,6 @@ impl Target {
         with_suffix(&self.path, ".wzp")
     }
 
-    pub fn unfinished_marker(&self) -> PathBuf {
-        with_suffix(&self.path, UNFINISHED)
-    }
-
     pub fn has_sidecar(&self) -> bool {
         !super::is_dash(&self.path) && fs::symlink_metadata(self.sidecar()).is_ok()
     }
@@ -77,11 +71,12 @@ impl Targets {
         mut work: impl FnMut(&Target) -> Result<Line, Failure>,
     ) -> Outcome {
         let mut worst = Status::Done;
-        let mut previous = None;
+        let mut named = HashSet::new();
         for path in &self.paths {
             for (path, target) in self.expand(path) {
-                // A shell's `*` names a file and then its sidecar.
-                if previous.replace(path.clone()).is_some_and(|previous| previous == path) {
+                // A shell's `*` names both a file and its sidecar.
+                if target.as_ref().is_ok_and(|target| !target.found) && !named.insert(path.clone())
+                {
                     continue;
                 }
                 let line = target.and_then(|target| match target.found && target.is_irregular() {
@@ -138,6 +133,6 @@ fn found(path: &Path) -> Option<Target> {
     let numbered = name.rsplit_once('.').filter(|(_, number)| number.parse::<u64>().is_ok());
     let is_kept_copy = numbered.map_or(&*name, |(stem, _)| stem).ends_with(".damaged");
     let target = Target { path: path.into(), found: true };
-    let is_ours = is_kept_copy || name.ends_with(UNFINISHED) || is_temporary(&name);
+    let is_ours = is_kept_copy || name.ends_with(marker::SUFFIX) || is_temporary(&name);
     (!is_ours || target.has_sidecar()).then_some(target)
 }

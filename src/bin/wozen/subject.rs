@@ -1,15 +1,17 @@
-//! Examining one protected file, and saying what was found.
+//! Examining one protected file, or one file and its sidecar.
 
 use std::path::Path;
+use std::time::SystemTime;
 
-use serde_json::{Map, Value, json};
 use wozen::archive::{self, Archive, Report, Source};
 
 use crate::args::Global;
-use crate::console::{self, count, name, text_of};
-use crate::failure::{Failure, Outcome, Status};
-use crate::files::Input;
+use crate::failure::{Failure, Status};
 use crate::files::targets::Target;
+use crate::files::{Input, marker};
+use crate::line::{Line, describe};
+
+const RENEW: &str = "if the file is good, protect --force (without --update) writes a new sidecar";
 
 /// A protected file, or a file and its sidecar, opened for reading.
 pub struct Subject<'a> {
@@ -70,17 +72,28 @@ impl<'a> Subject<'a> {
                 Status::Usage,
                 format!("{error}, and it has no .wzp sidecar"),
             ),
+            archive::Error::NotProtected => {
+                Failure::at(&self.stored.path, Status::Usage, format!("{error}; {RENEW}"))
+            }
             _ => Failure::of_archive(&self.stored.path, output)(error),
         }
     }
 
-    /// Whether the file's time is no longer the one in its sidecar, and not because a repair in
-    /// place was cut short.
+    /// The modification time of the file beside the sidecar.
+    pub fn modified(&self) -> Option<SystemTime> {
+        self.data.as_ref()?.metadata.modified().ok()
+    }
+
+    /// Whether a repair in place was cut short, and the file has not changed since.
+    pub fn is_unfinished(&self) -> bool {
+        self.modified().is_some_and(|modified| marker::explains(&self.target.path, modified))
+    }
+
+    /// Whether the file's time is no longer the one in its sidecar, for any other reason.
     pub fn time_changed(&self, report: &Report) -> bool {
         let recorded = report.info.as_ref().and_then(|info| info.modified);
-        let now = self.data.as_ref().and_then(|data| data.metadata.modified().ok());
-        now.zip(recorded).is_some_and(|(now, recorded)| now != recorded)
-            && !self.target.unfinished_marker().exists()
+        self.modified().zip(recorded).is_some_and(|(now, recorded)| now != recorded)
+            && !self.is_unfinished()
     }
 
     /// Whether the change looks like an edit. A file named outright is judged by content alone.
@@ -103,6 +116,14 @@ impl<'a> Subject<'a> {
                 "modified since it was protected; if that was an edit, run protect --update",
             )
             .with_status(Status::Repairable)
+        } else if !report.is_recoverable() && self.is_sidecar && !report.data_damaged {
+            let reason =
+                format!("damaged past repair, so the file could not be checked in full; {RENEW}");
+            Line::new("unrecoverable", "its sidecar is past repair").with_failure(Failure::at(
+                &self.stored.path,
+                Status::Lost,
+                reason,
+            ))
         } else if !report.is_recoverable() {
             let (state, text) = match self.is_missing() {
                 true => ("missing", "missing, and its sidecar alone cannot restore it".into()),
@@ -127,119 +148,5 @@ impl<'a> Subject<'a> {
             .with_status(Status::Repairable)
         };
         line.with_report(report)
-    }
-}
-
-/// What is said of one file.
-pub struct Line {
-    state: &'static str,
-    text: Option<String>,
-    status: Status,
-    complaint: Option<String>,
-    fields: Map<String, Value>,
-}
-
-impl Line {
-    /// `state` is for programs, and `text` for people.
-    pub fn new(state: &'static str, text: impl Into<String>) -> Self {
-        Self {
-            state,
-            text: Some(text.into()),
-            status: Status::Done,
-            complaint: None,
-            fields: Map::new(),
-        }
-    }
-
-    pub fn unprotected() -> Self {
-        Self::new("unprotected", "unprotected: it has no sidecar")
-    }
-
-    pub fn failed(failure: Failure) -> Self {
-        Self { text: None, ..Self::new("error", "") }.with_failure(failure)
-    }
-
-    pub fn with_status(self, status: Status) -> Self {
-        Self { status, ..self }
-    }
-
-    pub fn with_failure(self, failure: Failure) -> Self {
-        Self { status: failure.status, complaint: Some(failure.message), ..self }
-    }
-
-    pub fn with_field(mut self, key: &str, value: impl Into<Value>) -> Self {
-        self.fields.insert(key.into(), value.into());
-        self
-    }
-
-    pub fn with_report(self, report: &Report) -> Self {
-        let end = |end: u64| (end != u64::MAX).then_some(end);
-        self.with_field(
-            "length",
-            report.info.as_ref().filter(|info| info.complete).map(|info| info.length),
-        )
-        .with_field("sectors", report.sectors)
-        .with_field("damaged_sectors", report.damaged_sectors)
-        .with_field("unreadable_sectors", report.unreadable_sectors)
-        .with_field("bits_corrected", report.bits_corrected)
-        .with_field("junk_bytes", report.junk_bytes)
-        .with_field("limit_used", report.limit_used)
-        .with_field("unrelated", report.unrelated)
-        .with_field(
-            "lost",
-            report.lost.iter().map(|range| json!([range.start, end(range.end)])).collect::<Value>(),
-        )
-    }
-
-    /// Prints the line, on standard error if data is going to standard output.
-    pub fn print(self, path: &Path, global: &Global, stdout_has_data: bool) -> Outcome {
-        if global.json {
-            let mut object = Map::from_iter([
-                ("file".into(), text_of(path).into()),
-                ("status".into(), self.state.into()),
-            ]);
-            object.extend(self.fields);
-            object
-                .extend(self.complaint.clone().map(|complaint| ("error".into(), complaint.into())));
-            console::print_json(&object.into(), stdout_has_data)?;
-        } else if let Some(text) = self.text.map(|text| format!("{}: {text}", name(path))) {
-            if stdout_has_data {
-                global.note(text);
-            } else if !global.quiet || self.status != Status::Done {
-                console::print(text)?;
-            }
-        }
-        // JSON on standard error has the complaint in it, and must stand alone there.
-        self.complaint
-            .filter(|_| !(global.json && stdout_has_data))
-            .inspect(|complaint| console::complain(complaint));
-        Ok(self.status)
-    }
-}
-
-/// How much damage there is, and how near the limit that is.
-pub fn describe(report: &Report) -> String {
-    let mut parts = Vec::new();
-    if report.damaged_sectors > 0 {
-        parts.push(format!(
-            "{} of {} damaged",
-            report.damaged_sectors,
-            count(report.sectors, "sector")
-        ));
-        if report.unreadable_sectors > 0 {
-            parts.push(format!("{} unreadable", report.unreadable_sectors));
-        }
-        if report.bits_corrected > 0 {
-            parts.push(format!("{} of data wrong", count(report.bits_corrected, "bit")));
-        }
-        parts.push(format!("{}% of the rated limit", (100.0 * report.limit_used).ceil()));
-    }
-    if report.junk_bytes > 0 {
-        parts.push(format!("{} of junk after the end", count(report.junk_bytes, "byte")));
-    }
-    if parts.is_empty() {
-        "whole stripes are missing or out of place".into()
-    } else {
-        parts.join(", ")
     }
 }
