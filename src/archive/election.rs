@@ -14,7 +14,7 @@ use super::SECTOR;
 use super::header::Header;
 use super::layout::Region;
 use super::source::View;
-use super::stripe::is_listed;
+use super::stripe::listed;
 
 /// The least lead, as a share of the two versions together, that settles it: 55 against 45.
 const CLEAR_LEAD: f64 = 0.1;
@@ -129,9 +129,10 @@ fn sample(rival: &Rival, view: View<'_>) -> Vec<(u64, Option<bool>)> {
         let (places, mut bytes) = (|| layout.entries(Region::Parity, sector), [0; SECTOR]);
         view.read(&mut bytes, offset);
         let known = places().any(|place| is_own[place / SECTOR]);
+        let checksum = crc32fast::hash(&bytes);
         sample.push((
             offset,
-            known.then(|| is_listed(header, &table, places(), crc32fast::hash(&bytes))),
+            known.then(|| listed(header, &table, places()).any(|listed| listed == checksum)),
         ));
     }
     sample

@@ -155,16 +155,16 @@ impl Layout {
         })
     }
 
-    /// Where each copy of a sector's checksum lies in the table region. Neighbouring sectors go to
-    /// different parts, so that the loss of a part is spread over the stripe.
+    /// Where each copy of a sector's checksum lies in the table region. A part has consecutive
+    /// sectors, so that its loss falls evenly on the stripe's columns.
     pub(super) fn entries(
         &self,
         region: Region,
         sector: usize,
     ) -> impl Iterator<Item = usize> + use<> {
         let index = sector + if region == Region::Parity { self.sectors.data } else { 0 };
-        let place = ENTRIES_AT + 4 * (index / self.parts);
-        let tables = (index % self.parts..self.sectors.table).step_by(self.parts);
+        let place = ENTRIES_AT + 4 * (index % ENTRIES);
+        let tables = (index / ENTRIES..self.sectors.table).step_by(self.parts);
         tables.map(move |table| table * SECTOR + place)
     }
 }

@@ -1,7 +1,9 @@
 //! Restoring a stripe's data, in rising order of cost. The hash has the last word at each step.
 //!
 //! 1. If few sectors are suspect, solve them as erasures.
-//! 2. Otherwise vote, check the sectors again, and solve those that are still suspect.
+//! 2. Otherwise vote.
+//! 3. Correct the sectors that are then one bit off.
+//! 4. Check the sectors again, and solve those that are still suspect.
 
 use std::ops::Range;
 
@@ -9,6 +11,7 @@ use super::SECTOR;
 use super::columns::{self, Band, BandJob, Store};
 use super::layout::{Region, Regions};
 
+use super::locate::correct_single_bits;
 use super::stripe::{CHECKED, Stripe};
 use crate::decode::erasure::Solver;
 use crate::decode::{Plan, Reach, Sliced};
@@ -47,11 +50,17 @@ impl Mender<'_> {
         if stripe.hash_holds() {
             return true;
         }
+        if !hopeful {
+            return false;
+        }
+        self.changed += correct_single_bits(stripe);
+        if stripe.hash_holds() {
+            return true;
+        }
         // Erasures are solved from the parity, so now that is corrected too.
-        hopeful
-            && self.vote(stripe, code.length())
-            && self.solve(stripe, &stripe.unlisted(&stripe.checksums()))
-            && stripe.hash_holds()
+        self.vote(stripe, code.length());
+        self.solve(stripe, &stripe.unlisted(&stripe.checksums()));
+        stripe.hash_holds()
     }
 
     /// Corrects the first `coordinates`. Returns false if it gave up.

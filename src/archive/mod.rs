@@ -22,6 +22,7 @@ mod header;
 mod layout;
 mod likeness;
 mod load;
+mod locate;
 mod mend;
 mod options;
 mod presets;

@@ -25,22 +25,23 @@ pub(super) fn checksums_of(sectors: &[u8]) -> Vec<u32> {
     sectors.par_chunks(SECTOR).with_min_len(256).map(crc32fast::hash).collect()
 }
 
-/// A checksum as the table holds it. It is keyed by the stripe's hash, so that a table left over
-/// from an older version of the file cannot vouch for an older sector.
-fn entry(header: &Header, checksum: u32) -> [u8; 4] {
-    std::array::from_fn(|i| checksum.to_le_bytes()[i] ^ header.hash[i])
+/// The table's entries are XORed with this, so that a table left over from an older version of the
+/// file cannot vouch for an older sector.
+fn key(header: &Header) -> u32 {
+    u32::from_le_bytes(std::array::from_fn(|i| header.hash[i]))
 }
 
-/// Whether some copy of the table has this checksum in one of these places. One is enough, so the
-/// copies need neither checksums of their own nor a vote.
-pub(super) fn is_listed(
+/// What the copies of the table say that a sector's checksum is. One match is enough to trust the
+/// sector, so the copies need neither checksums of their own nor a vote.
+pub(super) fn listed(
     header: &Header,
     table: &[u8],
-    mut places: impl Iterator<Item = usize>,
-    checksum: u32,
-) -> bool {
-    let entry = entry(header, checksum);
-    places.any(|place| table[place..].starts_with(&entry))
+    places: impl Iterator<Item = usize>,
+) -> impl Iterator<Item = u32> {
+    let key = key(header);
+    places
+        .filter_map(|place| table[place..].first_chunk())
+        .map(move |&entry| u32::from_le_bytes(entry) ^ key)
 }
 
 impl<'a> Stripe<'a> {
@@ -83,12 +84,8 @@ impl<'a> Stripe<'a> {
     pub(super) fn unlisted(&self, checksums: &Checksums) -> Regions<Vec<bool>> {
         Regions::from_fn(|region| {
             let unlisted = |(sector, &checksum)| {
-                !is_listed(
-                    &self.header,
-                    self.bytes.table,
-                    self.layout.entries(region, sector),
-                    checksum,
-                )
+                listed(&self.header, self.bytes.table, self.layout.entries(region, sector))
+                    .all(|listed| listed != checksum)
             };
             checksums[region].iter().enumerate().map(unlisted).collect()
         })
@@ -103,7 +100,7 @@ impl<'a> Stripe<'a> {
         }
         for region in CHECKED {
             for (sector, &checksum) in checksums[region].iter().enumerate() {
-                let entry = entry(&self.header, checksum);
+                let entry = (checksum ^ key(&self.header)).to_le_bytes();
                 self.layout
                     .entries(region, sector)
                     .for_each(|place| table[place..place + 4].copy_from_slice(&entry));

@@ -228,3 +228,16 @@ fn an_even_mixture_of_two_versions_is_not_called_right() {
         assert!(matches!(result, Err(Error::Lost(_))), "{damage:?}");
     }
 }
+
+/// The fixtures have one stripe, one code and a table of one part. These pin the rest of version 1.
+#[test]
+fn larger_files_are_written_as_they_always_were() {
+    let mut data = vec![0; 7 * MIB + 1];
+    blake3::Hasher::new().finalize_xof().fill(&mut data);
+    let mut hasher = blake3::Hasher::new();
+    for (redundancy, ..) in TABLE {
+        let options = percent(redundancy).with_span(3 * MIB as u64).unwrap();
+        hasher.update(&encode(&data, &options)).update(&protect(&data, &options));
+    }
+    assert_eq!(&hasher.finalize().to_hex()[..32], "5409944d1502e3be1b72a809aebfb7ee");
+}

@@ -222,3 +222,35 @@ fn one_stale_sector_before_a_long_run_does_not_end_the_file() {
     stored[..SECTOR].copy_from_slice(&encode(b"tiny", &percent(100))[..SECTOR]);
     assert_restores(whole(&stored), &data, "stale");
 }
+
+/// The offsets of a protected file's table sectors, and of its other sectors.
+fn tables_and_others(stored: &[u8]) -> (Vec<usize>, Vec<usize>) {
+    (0..stored.len()).step_by(SECTOR).partition(|&at| stored[at..].starts_with(b"\x89WOZEN"))
+}
+
+#[test]
+fn a_word_that_is_voted_into_the_wrong_codeword_is_put_right() {
+    let data = noise(2053 * SECTOR, 41);
+    let (mut stored, column) = (encode(&data, &percent(100)), code("sidon:2053:19"));
+    // A plane is a sector here. Word 0 becomes another codeword, which no vote can notice.
+    let others = tables_and_others(&stored).1;
+    let checks = column.columns().next().unwrap().iter().map(|row| 2053 + row);
+    checks.chain([0]).for_each(|plane| stored[others[plane]] ^= 1);
+    assert_restores(whole(&stored), &data, "wrong codeword");
+}
+
+#[test]
+fn the_loss_of_every_copy_of_one_part_of_the_table_is_survived() {
+    let data = noise(16 * MIB, 42);
+    let stored = encode(&data, &percent(100));
+    let tables = tables_and_others(&stored).0;
+    for part in [0, 9] {
+        let mut damaged = Damage::Sectors(0.4, Fill::Noise).apply(&stored, &[], &mut random(43));
+        tables
+            .iter()
+            .skip(part)
+            .step_by(tables.len() / 9)
+            .for_each(|&at| damaged[at..at + SECTOR].fill(0));
+        assert_restores(whole(&damaged), &data, part);
+    }
+}
