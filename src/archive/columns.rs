@@ -46,8 +46,7 @@ pub(super) struct Band<'a> {
 pub(super) trait BandJob: Sync {
     type Output: Send;
 
-    /// Several even out the work when a thread is busy with output.
-    const BANDS_A_THREAD: usize = 4;
+    const BANDS_A_THREAD: usize = 1;
 
     fn run<V: Lanes>(&self, band: Band<'_>) -> Self::Output;
 }

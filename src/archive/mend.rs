@@ -122,6 +122,9 @@ struct Vote {
 impl BandJob for Vote {
     type Output = Outcome;
 
+    /// Several even out the work while one thread is busy with output.
+    const BANDS_A_THREAD: usize = 4;
+
     fn run<V: Lanes>(&self, mut band: Band<'_>) -> Outcome {
         let (code, mut sliced) = (band.plan.code(), Sliced::<V>::new(band.plan));
         let reach = if code.weight().is_some() { Reach::Iterated } else { Reach::Bounded };
@@ -163,9 +166,6 @@ struct Erase<'a> {
 
 impl BandJob for Erase<'_> {
     type Output = Outcome;
-
-    /// Every band of a column would repeat its elimination.
-    const BANDS_A_THREAD: usize = 1;
 
     fn run<V: Lanes>(&self, mut band: Band<'_>) -> Outcome {
         let (code, mut sliced, mut scratch) =

@@ -93,18 +93,15 @@ impl<'a> Stripe<'a> {
 
     /// The table region that has these checksums.
     pub(super) fn table(&self, checksums: &Checksums) -> Vec<u8> {
+        let key = key(&self.header);
+        let all = checksums.data.iter().chain(&checksums.parity);
+        let entries: Vec<[u8; 4]> = all.map(|checksum| (checksum ^ key).to_le_bytes()).collect();
+        let parts = entries.as_flattened().chunks(SECTOR - ENTRIES_AT).cycle();
         let mut table = vec![0; self.bytes.table.len()];
-        for (i, sector) in table.chunks_exact_mut(SECTOR).enumerate() {
+        for (i, (sector, part)) in table.chunks_exact_mut(SECTOR).zip(parts).enumerate() {
             let header = self.header.to_bytes(self.header.start + self.layout.table_offset(i));
             sector[..ENTRIES_AT].as_chunks_mut::<HEADER_BYTES>().0.fill(header);
-        }
-        for region in CHECKED {
-            for (sector, &checksum) in checksums[region].iter().enumerate() {
-                let entry = (checksum ^ key(&self.header)).to_le_bytes();
-                self.layout
-                    .entries(region, sector)
-                    .for_each(|place| table[place..place + 4].copy_from_slice(&entry));
-            }
+            sector[ENTRIES_AT..][..part.len()].copy_from_slice(part);
         }
         table
     }

@@ -104,8 +104,7 @@ fn find_errors<V: Lanes>(
             unsettled = iterated::settle(votes, dimension, planes);
         }
         (Estimate::TwoStage(stages), _) => {
-            stages.estimate(dimension, planes, scratch);
-            plan.parity().add(planes);
+            stages.find_errors(dimension, plan.parity(), planes, scratch)
         }
     }
     if !unsettled.is_zero() {

@@ -31,20 +31,36 @@ impl TwoStage {
         }
     }
 
-    /// Turns (anything | syndrome) into (the message's errors | syndrome).
-    pub(super) fn estimate<V: Lanes>(&self, k: usize, planes: &mut [V], scratch: &mut Vec<V>) {
+    /// Turns (anything | syndrome) into an error pattern. `parity` multiplies by g.
+    pub(super) fn find_errors<V: Lanes>(
+        &self,
+        k: usize,
+        parity: &Wiring,
+        planes: &mut [V],
+        scratch: &mut Vec<V>,
+    ) {
         let (word, syndrome) = planes[..2 * k].split_at_mut(k);
 
         // Step 1: c₁ = Dec(s), and r = c₁ / g.
         word.copy_from_slice(syndrome);
         self.first.find_errors(word, scratch);
         add_in(V::ones(), word, syndrome);
+        // Reed's decoder ends on a codeword whatever it is given, and then g·(c₀ + r) is c₁.
+        let parity_is_known = matches!(self.first, InnerDecoder::Reed(_));
+        if parity_is_known {
+            add_in(V::ones(), syndrome, word);
+        }
         self.division.add(word);
         clear(&mut word[self.quotient_length..]);
 
         // Step 2: c₀ = Dec⊥(0 − r), reversed on the way in and out. The decoded message is c₀ + r,
-        // which is the error pattern of r. Step 3, the distance check, is every decoder's last.
+        // which is the error pattern of r.
         self.second.find_errors(word, scratch);
+
+        // Step 3: c = G·(c₀ + r). The distance check is every decoder's last step.
+        if !parity_is_known {
+            parity.add(planes);
+        }
     }
 }
 
