@@ -86,6 +86,10 @@ impl<'a> Source<'a> {
         Self(Kind::Stream { input: Some(Box::new(input)), spool: Spool::default() })
     }
 
+    pub(super) fn is_stream(&self) -> bool {
+        matches!(self.0, Kind::Stream { .. })
+    }
+
     /// A view of the bytes before `end`, or of all if there are fewer.
     pub(super) fn up_to(&mut self, end: u64) -> Result<View<'_>, Error> {
         match &mut self.0 {

@@ -67,6 +67,10 @@ impl<'a> Walk<'a> {
         if self.report.info.as_ref().is_some_and(|info| info.complete) {
             return self.check_ends().map(|()| None);
         }
+        if self.stored.is_stream() {
+            // The survey holds a whole stripe of a pipe, and there is not room for the last one too.
+            *buffers = Regions::default();
+        }
         let Some(Elected { header, disputed }) = survey::next_header(&mut self.stored, cursor)?
         else {
             self.report.lose(cursor.position..u64::MAX);

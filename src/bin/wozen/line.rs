@@ -115,7 +115,10 @@ pub fn describe(report: &Report) -> String {
             parts.push(format!("{} of data wrong", count(report.bits_corrected, "bit")));
         }
         if report.is_recoverable() || report.limit_used > 1.0 {
-            parts.push(format!("{}% of the rated limit", (100.0 * report.limit_used).ceil()));
+            parts.push(format!(
+                "{}% of the rated limit",
+                (100.0 * report.limit_used).round().max(1.0)
+            ));
         }
     }
     if report.junk_bytes > 0 {

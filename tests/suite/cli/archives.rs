@@ -86,3 +86,16 @@ fn a_pipe_of_several_default_stripes_goes_through() {
                   | $WOZEN corrupt - -o - --sectors 0.01 | $WOZEN decode - -o - | cksum | cmp - expected";
     Sandbox::new().shell(0, script).says("repaired");
 }
+
+/// The worst case: a last stripe of nearly twice the span, from a pipe, after two others.
+#[test]
+#[cfg(target_os = "linux")]
+fn memory_stays_under_512_mib_on_many_threads() {
+    let sandbox = Sandbox::new();
+    let script = "head -c 268000000 /dev/zero | $WOZEN encode - | $WOZEN corrupt - -o - --sectors 0.1 > damaged; mkfifo pipe; \
+                  $WOZEN decode - --threads 64 < <(cat damaged) > pipe & exec 3< pipe; \
+                  head -c 260000000 <&3 > /dev/null; grep VmHWM /proc/$!/status; cat <&3 > /dev/null; wait $!";
+    let kilobytes: u64 =
+        sandbox.shell(0, script).text().split_whitespace().nth(1).unwrap().parse().unwrap();
+    assert!((256 << 10..512 << 10).contains(&kilobytes), "{kilobytes} kB");
+}
