@@ -19,4 +19,5 @@ pub use bitvec;
 pub use code::{Code, ExactDistance};
 pub use error::Error;
 pub use simd::Backend;
-pub use words::{Decoder, Encoder, Report};
+pub use words::decoder::{Decoder, Report};
+pub use words::encoder::Encoder;

@@ -42,18 +42,15 @@ pub(super) struct Elected {
 /// Chooses among the rivals for one stripe. `all` has those for later stripes too.
 pub(super) fn elect(rivals: &[&Rival], all: &[Rival], view: View<'_>) -> Option<Elected> {
     let shares = if rivals.len() > 1 { shares(rivals, all, view) } else { vec![1.0] };
-    // A stripe that ends where a rival's goes on is a remnant, unless it is nearly whole.
-    let is_remnant = |header: &Header, share: f64| {
-        let goes_on = |other: &Rival| {
-            (header.last || other.header.start == header.start)
-                && other.tables.last() >= Some(&header.stored().end)
-        };
-        share < 0.9 && all.iter().any(goes_on)
-    };
+    // A stripe that ends where a rival's majority goes on is a remnant, unless it is nearly whole.
+    let majorities = rivals.iter().zip(&shares).filter(|(_, share)| **share > 0.5);
+    let furthest = majorities.filter_map(|(rival, _)| rival.tables.last().copied()).max();
+    let is_remnant =
+        |header: &Header, share: f64| share < 0.9 && furthest >= Some(header.stored().end);
     let mut ranking: Vec<(bool, f64, &Header)> = rivals
         .iter()
-        .zip(shares)
-        .map(|(rival, share)| (is_remnant(&rival.header, share), share, &rival.header))
+        .zip(&shares)
+        .map(|(rival, &share)| (is_remnant(&rival.header, share), share, &rival.header))
         .collect();
     ranking.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
     let (&(remnant, share, header), others) = ranking.split_first()?;

@@ -10,7 +10,6 @@ use std::ops::Range;
 use super::SECTOR;
 use super::columns::{self, Band, BandJob, Store};
 use super::layout::{Region, Regions};
-
 use super::locate::correct_single_bits;
 use super::stripe::{CHECKED, Stripe};
 use crate::decode::erasure::Solver;

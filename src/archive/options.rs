@@ -6,7 +6,6 @@ use super::header::{Header, SPEC_BYTES};
 use super::layout::Layout;
 use super::presets::{self, PRESETS};
 use super::{Error, SECTOR};
-
 use crate::{Backend, Code, limits};
 
 /// The least parity of a stripe: enough that the loss of a sector is an easy one.

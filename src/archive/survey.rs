@@ -9,7 +9,6 @@ use std::time::SystemTime;
 use super::election::{Elected, Rival, elect};
 use super::header::{Hash, Header, Sealed, VERSION, resembles_magic};
 use super::source::{Fetch, Source};
-
 use super::{Error, SECTOR};
 
 const SCAN_BYTES: usize = 1 << 18;

@@ -254,3 +254,12 @@ fn the_loss_of_every_copy_of_one_part_of_the_table_is_survived() {
         assert_restores(whole(&damaged), &data, part);
     }
 }
+
+#[test]
+fn an_older_version_with_one_longer_stripe_is_outvoted() {
+    let (data, options) =
+        (noise(12 * MIB, 44), Options::default().with_span(4 * MIB as u64).unwrap());
+    let (stored, older) = (encode(&data, &options), encode(&data[..7 * MIB], &options));
+    let damaged = Damage::Sectors(0.3, Fill::Older).apply(&stored, &older, &mut random(45));
+    assert_restores(whole(&damaged), &data, "grown");
+}
