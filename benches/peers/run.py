@@ -46,7 +46,9 @@ def install() -> None:
     PEERS.mkdir(parents=True, exist_ok=True)
     pip = [sys.executable, "-m", "pip"]
     if not (PEERS / "bch").exists():
-        run(*pip, "download", "--no-deps", "--no-binary", "bchlib", "-d", PEERS, f"bchlib=={BCHLIB}")
+        run(
+            *pip, "download", "--no-deps", "--no-binary", "bchlib", "-d", PEERS, f"bchlib=={BCHLIB}"
+        )
         with tarfile.open(PEERS / f"bchlib-{BCHLIB}.tar.gz") as archive:
             for name in ["bch.c", "bch.h"]:
                 source = archive.extractfile(f"bchlib-{BCHLIB}/src/{name}")
@@ -61,7 +63,9 @@ def install() -> None:
     run(*build, ROOT / "Cargo.toml", "--target-dir", ROOT / "target")
 
 
-def timed(*command: object, status: int = 0, before: Callable[[], object] = lambda: None) -> Measure:
+def timed(
+    *command: object, status: int = 0, before: Callable[[], object] = lambda: None
+) -> Measure:
     """Measures a whole process, in MB/s of the payload."""
 
     def measure() -> float:
@@ -79,23 +83,44 @@ def bch(m: int, t: int, message_bytes: int, errors: int) -> Measure:
 
 def bench(*options: object) -> dict[str, Any]:
     """The fastest back end's row of `wozen bench`."""
-    row: dict[str, Any] = json.loads(run(WOZEN, "bench", "--json", "--backend", "auto", *options))["results"][0]
+    row: dict[str, Any] = json.loads(run(WOZEN, "bench", "--json", "--backend", "auto", *options))[
+        "results"
+    ][0]
     return row
 
 
 class Table:
     def __init__(self, rounds: int, heading: str) -> None:
         self.rounds = rounds
-        print(f"\n| {heading} | wozen, MB/s | other, MB/s | ratio | target | |\n|---|--:|--:|--:|--:|---|")
+        print(
+            f"\n| {heading} | wozen, MB/s | other, MB/s | ratio | target | |\n|---|--:|--:|--:|--:|---|"
+        )
 
-    def compare(self, work: str, ours: Measure, theirs: Measure, least: float = 0, most: float = 0, rounds: int = 0) -> None:
+    def compare(
+        self,
+        work: str,
+        ours: Measure,
+        theirs: Measure,
+        least: float = 0,
+        most: float = 0,
+        rounds: int = 0,
+    ) -> None:
         """With `least`, the ratio is of speeds. With `most`, it is of times."""
         samples = [(ours(), theirs()) for _ in range(rounds or self.rounds)]
         a, b = (max(side) for side in zip(*samples))
         ratio = b / a if most else a / b
         target = f"≤ {most:g}" if most else f"≥ {least:g}" if least else ""
-        verdict = "" if not target else "met" if (ratio <= most if most else ratio >= least) else "**missed**"
-        print(f"| {work} | {a:,.0f} | {b:,.{0 if b >= 100 else 1}f} | {ratio:,.{0 if ratio >= 20 else 2}f} | {target} | {verdict} |", flush=True)
+        verdict = (
+            ""
+            if not target
+            else "met"
+            if (ratio <= most if most else ratio >= least)
+            else "**missed**"
+        )
+        print(
+            f"| {work} | {a:,.0f} | {b:,.{0 if b >= 100 else 1}f} | {ratio:,.{0 if ratio >= 20 else 2}f} | {target} | {verdict} |",
+            flush=True,
+        )
 
 
 def expect_same(a: object, b: object) -> None:
@@ -114,29 +139,70 @@ def make_words(spec: str, name: str) -> None:
     stride = info["message_bytes"]
     messages = bytearray(Path("data").read_bytes()[: PAYLOAD // stride * stride])
     padding = 8 * stride - info["dimension"]
-    messages[stride - 1 :: stride] = messages[stride - 1 :: stride].translate(bytes(byte >> padding for byte in range(256)))
+    messages[stride - 1 :: stride] = messages[stride - 1 :: stride].translate(
+        bytes(byte >> padding for byte in range(256))
+    )
     Path("sent").write_bytes(messages)
     run(WOZEN, "words", "encode", "--code", spec, "sent", "-o", f"{name}.clean")
-    run(WOZEN, "words", "corrupt", "--code", spec, "--errors", info["radius"], f"{name}.clean", "-o", f"{name}.noisy")
+    run(
+        WOZEN,
+        "words",
+        "corrupt",
+        "--code",
+        spec,
+        "--errors",
+        info["radius"],
+        f"{name}.clean",
+        "-o",
+        f"{name}.noisy",
+    )
     for backend in backends():
         for words in [f"{name}.clean", f"{name}.noisy"]:
-            run(WOZEN, "words", "decode", "--code", spec, words, "-o", "out", "--force", "--backend", backend)
+            run(
+                WOZEN,
+                "words",
+                "decode",
+                "--code",
+                spec,
+                words,
+                "-o",
+                "out",
+                "--force",
+                "--backend",
+                backend,
+            )
             expect_same("out", "sent")
     remove("sent", "out")()
 
 
 def backends() -> list[str]:
-    usable = lambda name: subprocess.run([WOZEN, "info", "rm:3", "--backend", name], capture_output=True).returncode == 0
+    usable = lambda name: (
+        subprocess.run([WOZEN, "info", "rm:3", "--backend", name], capture_output=True).returncode
+        == 0
+    )
     return [name for name in ["portable", "avx2", "avx512"] if usable(name)]
 
 
 def words(rounds: int) -> None:
     def command(spec: str, file: str, *options: object) -> list[object]:
-        return [WOZEN, "words", "decode", "--code", spec, file, "-o", os.devnull, *(options or ["--threads", 1])]
+        return [
+            WOZEN,
+            "words",
+            "decode",
+            "--code",
+            spec,
+            file,
+            "-o",
+            os.devnull,
+            *(options or ["--threads", 1]),
+        ]
 
     def two_processes() -> float:
         start = time.perf_counter()
-        processes = [subprocess.Popen([str(part) for part in command("sidon:307", "sidon.noisy")] + ["-q"]) for _ in range(2)]
+        processes = [
+            subprocess.Popen([str(part) for part in command("sidon:307", "sidon.noisy")] + ["-q"])
+            for _ in range(2)
+        ]
         assert [process.wait() for process in processes] == [0, 0]
         return 2 * PAYLOAD / (time.perf_counter() - start) / 1e6
 
@@ -147,19 +213,50 @@ def words(rounds: int) -> None:
     table.compare("`sidon:307`, 9 errors, against kernel BCH (t = 9)", sidon, kernel, least=100)
     reading = timed(*command("sidon:307", "sidon.noisy", "--threads", 1, "--no-mmap"))
     table.compare("the same with `--no-mmap`", reading, kernel)
-    table.compare("the same through the library, in cache", lambda: bench("--code", "sidon:307")["decode_mb_per_second"], kernel, least=180)
-    table.compare("`sidon:307`, clean, against that BCH, clean", timed(*command("sidon:307", "sidon.clean")), bch(10, 9, 38, 0), least=3)
-    table.compare("`rm:7`, 7 errors, against kernel BCH (t = 7)", timed(*command("rm:7", "rm.noisy")), bch(8, 7, 16, 7), least=80)
-    table.compare("`wozencraft:317` at its radius, against `sidon:307`", timed(*command("wozencraft:317", "wozencraft.noisy")), sidon, least=0.5)
+    table.compare(
+        "the same through the library, in cache",
+        lambda: bench("--code", "sidon:307")["decode_mb_per_second"],
+        kernel,
+        least=180,
+    )
+    table.compare(
+        "`sidon:307`, clean, against that BCH, clean",
+        timed(*command("sidon:307", "sidon.clean")),
+        bch(10, 9, 38, 0),
+        least=3,
+    )
+    table.compare(
+        "`rm:7`, 7 errors, against kernel BCH (t = 7)",
+        timed(*command("rm:7", "rm.noisy")),
+        bch(8, 7, 16, 7),
+        least=80,
+    )
+    table.compare(
+        "`wozencraft:317` at its radius, against `sidon:307`",
+        timed(*command("wozencraft:317", "wozencraft.noisy")),
+        sidon,
+        least=0.5,
+    )
     for backend, least in [("avx2", 0.4), ("portable", 0.2)] if "avx512" in backends() else []:
         narrower = timed(*command("sidon:307", "sidon.noisy", "--threads", 1, "--backend", backend))
         table.compare(f"`{backend}` against `avx512`", narrower, sidon, least=least)
-    table.compare("two threads against one", timed(*command("sidon:307", "sidon.noisy", "--threads", 2)), sidon, least=1.7)
+    table.compare(
+        "two threads against one",
+        timed(*command("sidon:307", "sidon.noisy", "--threads", 2)),
+        sidon,
+        least=1.7,
+    )
     table.compare("two processes against one", two_processes, sidon)
     one_word = lambda: 38 / float(bench("--code", "sidon:307")["one_word_nanoseconds"]) * 1e3
     table.compare("one word at a time, against kernel BCH (t = 9)", one_word, kernel, least=5)
-    iterated = lambda: float(bench("--code", "sidon:307", "--decoder", "iterated", "--ber", 0.01)["decode_mb_per_second"])
-    table.compare("`sidon:307` iterated, against `labrador-ldpc` TC512; 1% of bits", iterated, lambda: crate(0))
+    iterated = lambda: float(
+        bench("--code", "sidon:307", "--decoder", "iterated", "--ber", 0.01)["decode_mb_per_second"]
+    )
+    table.compare(
+        "`sidon:307` iterated, against `labrador-ldpc` TC512; 1% of bits",
+        iterated,
+        lambda: crate(0),
+    )
     remove("*.clean", "*.noisy")()
 
 
@@ -192,18 +289,41 @@ def files(rounds: int) -> None:
             noise.write(sector if sector.startswith(b"\x89WOZEN") else os.urandom(4096))
 
     def decode(name: str, *options: object, status: int = 0) -> Measure:
-        return timed(WOZEN, "decode", f"{name}.wz", "-o", "out", *options, status=status, before=remove("out"))
+        return timed(
+            WOZEN,
+            "decode",
+            f"{name}.wz",
+            "-o",
+            "out",
+            *options,
+            status=status,
+            before=remove("out"),
+        )
 
     copy = timed("cp", "intact.wz", "out", before=remove("out"))
     table = Table(rounds, "files, as time against `cp` of the protected file")
-    table.compare("`encode`", timed(WOZEN, "encode", "data", "-o", "out", before=remove("out")), copy, most=1.5)
+    table.compare(
+        "`encode`",
+        timed(WOZEN, "encode", "data", "-o", "out", before=remove("out")),
+        copy,
+        most=1.5,
+    )
     table.compare("`verify`, intact", timed(WOZEN, "verify", "intact.wz"), copy, most=0.5)
     table.compare("`decode`, intact", decode("intact"), copy, most=1)
     table.compare("`decode`, 1% of bits flipped", decode("flips"), copy, most=1.5)
     table.compare("`decode`, 40% of sectors lost", decode("sectors"), copy, most=3)
-    table.compare("giving up on noise, against `decode` at 2% of bits", decode("noise", status=3), decode("worst"), most=1)
+    table.compare(
+        "giving up on noise, against `decode` at 2% of bits",
+        decode("noise", status=3),
+        decode("worst"),
+        most=1,
+    )
     erasures = timed(WOZEN, "verify", "sectors.wz", "--threads", 1, status=1)
-    table.compare("one thread, 40% lost, against `reed-solomon-simd` in cache (speed)", erasures, lambda: crate(1))
+    table.compare(
+        "one thread, 40% lost, against `reed-solomon-simd` in cache (speed)",
+        erasures,
+        lambda: crate(1),
+    )
     remove("flips.wz", "sectors.wz", "worst.wz", "noise.wz", "out")()
 
     with open("large", "wb") as large:
@@ -212,8 +332,16 @@ def files(rounds: int) -> None:
     memory = []
     for verb, small, big in [("encode", "data", "large"), ("decode", "intact.wz", "large.wz")]:
         commands = [[WOZEN, verb, file, "-o", os.devnull] for file in [big, small]]
-        table.compare(f"`{verb}` of ten times the data, against once", timed(*commands[0]), timed(*commands[1]), most=11, rounds=3)
-        memory.append(f"`{verb}` {peak_memory(*commands[1]):.0f} MiB, and {peak_memory(*commands[0]):.0f} MiB for ten times the data")
+        table.compare(
+            f"`{verb}` of ten times the data, against once",
+            timed(*commands[0]),
+            timed(*commands[1]),
+            most=11,
+            rounds=3,
+        )
+        memory.append(
+            f"`{verb}` {peak_memory(*commands[1]):.0f} MiB, and {peak_memory(*commands[0]):.0f} MiB for ten times the data"
+        )
     print(f"\nPeak memory: {'; '.join(memory)}.")
     remove("large*", "intact.wz")()
 
@@ -238,8 +366,18 @@ def sidecars(rounds: int) -> None:
     for percent, least in [(10, 10), (100, 30)]:
         shutil.copy2("data", "file")
         ours = timed(WOZEN, "protect", "file", "--redundancy", percent, before=remove("*.wzp"))
-        table.compare(f"`protect` at {percent}%", ours, timed(PAR2, "create", "-q", f"-r{percent}", "file", before=remove("*.par2")), least=least)
-        table.compare(f"`repair` of a zeroed 1% at {percent}%", repair(WOZEN, "repair", "file"), repair(PAR2, "repair", "-q", "file.par2"), least=5)
+        table.compare(
+            f"`protect` at {percent}%",
+            ours,
+            timed(PAR2, "create", "-q", f"-r{percent}", "file", before=remove("*.par2")),
+            least=least,
+        )
+        table.compare(
+            f"`repair` of a zeroed 1% at {percent}%",
+            repair(WOZEN, "repair", "file"),
+            repair(PAR2, "repair", "-q", "file.par2"),
+            least=5,
+        )
 
 
 def main() -> None:
@@ -250,9 +388,17 @@ def main() -> None:
     parser.add_argument("--dir", default="/dev/shm", help="a directory on a RAM disk")
     arguments = parser.parse_args()
     install()
-    cpu = next(line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name"))
-    print(f"{cpu.split(': ')[1]}, {os.cpu_count()} cores, {backends()[-1]}; {run('rustc', '-V').strip()}")
-    print(f"bchlib {BCHLIB}, par2cmdline-turbo {PAR2_TURBO}, labrador-ldpc 1.2.1, reed-solomon-simd 3.1.0")
+    cpu = next(
+        line
+        for line in Path("/proc/cpuinfo").read_text().splitlines()
+        if line.startswith("model name")
+    )
+    print(
+        f"{cpu.split(': ')[1]}, {os.cpu_count()} cores, {backends()[-1]}; {run('rustc', '-V').strip()}"
+    )
+    print(
+        f"bchlib {BCHLIB}, par2cmdline-turbo {PAR2_TURBO}, labrador-ldpc 1.2.1, reed-solomon-simd 3.1.0"
+    )
     with tempfile.TemporaryDirectory(dir=arguments.dir) as directory:
         os.chdir(directory)
         generator = random.Random(1)

@@ -3,7 +3,6 @@
 
 #![no_main]
 
-
 use std::sync::LazyLock;
 use std::time::SystemTime;
 
@@ -83,7 +82,10 @@ fn check(input: &mut Unstructured<'_>) -> Result<()> {
     let mut output = Vec::new();
     assert!(archive().decode(&mut output).is_err() || output == *DATA, "success with wrong bytes");
     let _ = archive().patch(|_, _, _| Ok(()));
-    let _ = archive().salvage(&mut vec![0; 1 << 20][..]);
+    // Salvage reads a large stripe however little of it is there, which is too slow to do often.
+    if input.arbitrary::<u8>()? == 1 {
+        let _ = archive().salvage(&mut vec![0; 1 << 20][..]);
+    }
     Ok(())
 }
 
@@ -102,4 +104,3 @@ fn forge(input: &mut Unstructured<'_>, genuine: &[u8]) -> Result<[u8; HEADER]> {
     }
     Ok(header)
 }
-

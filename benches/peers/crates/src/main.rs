@@ -17,17 +17,22 @@ fn main() -> Result<(), reed_solomon_simd::Error> {
 fn ldpc(random: &mut impl Rng) -> f64 {
     const WORDS: usize = 2000;
     let code = LDPCCode::TC512;
-    let (mut output, mut working) = (vec![0; code.output_len()], vec![0; code.decode_bf_working_len()]);
+    let (mut output, mut working) =
+        (vec![0; code.output_len()], vec![0; code.decode_bf_working_len()]);
     let mut transmit = |_| {
         let (mut message, mut word) = (vec![0; code.k() / 8], vec![0u8; code.n() / 8]);
         random.fill_bytes(&mut message);
         code.copy_encode(&message, &mut word[..]);
-        (0..code.n()).filter(|_| random.random_bool(0.01)).for_each(|bit| word[bit / 8] ^= 1 << (bit % 8));
+        (0..code.n())
+            .filter(|_| random.random_bool(0.01))
+            .for_each(|bit| word[bit / 8] ^= 1 << (bit % 8));
         (message, word)
     };
     let words: Vec<_> = (0..WORDS).map(&mut transmit).collect();
     let start = Instant::now();
-    let right = words.iter().filter(|(message, word)| code.decode_bf(word, &mut output, &mut working, 50).0 && output.starts_with(message));
+    let right = words.iter().filter(|(message, word)| {
+        code.decode_bf(word, &mut output, &mut working, 50).0 && output.starts_with(message)
+    });
     assert!(right.count() > WORDS * 9 / 10, "labrador-ldpc lost more than a tenth of its words");
     (WORDS * code.k() / 8) as f64 / start.elapsed().as_secs_f64() / 1e6
 }
@@ -48,7 +53,13 @@ fn reed_solomon(random: &mut impl Rng) -> Result<f64, reed_solomon_simd::Error> 
         }
         let result = decoder.decode()?;
         best = best.min(start.elapsed().as_secs_f64());
-        assert_eq!(result.restored_original_iter().filter(|(index, shard)| *shard == original[*index]).count(), 820);
+        assert_eq!(
+            result
+                .restored_original_iter()
+                .filter(|(index, shard)| *shard == original[*index])
+                .count(),
+            820
+        );
     }
     Ok((SHARDS * BYTES) as f64 / best / 1e6)
 }
