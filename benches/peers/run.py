@@ -130,7 +130,12 @@ def expect_same(a: object, b: object) -> None:
 
 
 def remove(*patterns: str) -> Callable[[], object]:
-    return lambda: [path.unlink() for pattern in patterns for path in Path().glob(pattern)]
+    def remove_now() -> None:
+        for pattern in patterns:
+            for path in Path().glob(pattern):
+                path.unlink()
+
+    return remove_now
 
 
 def make_words(spec: str, name: str) -> None:
@@ -176,10 +181,10 @@ def make_words(spec: str, name: str) -> None:
 
 
 def backends() -> list[str]:
-    usable = lambda name: (
-        subprocess.run([WOZEN, "info", "rm:3", "--backend", name], capture_output=True).returncode
-        == 0
-    )
+    def usable(name: str) -> bool:
+        command = [str(WOZEN), "info", "rm:3", "--backend", name]
+        return subprocess.run(command, capture_output=True).returncode == 0
+
     return [name for name in ["portable", "avx2", "avx512"] if usable(name)]
 
 
