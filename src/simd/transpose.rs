@@ -59,7 +59,7 @@ pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
     );
 }
 
-/// The inverse of [`slice`]. It leaves junk in `planes`, and in up to [`OVERRUN`] bytes after
+/// The inverse of [`slice()`]. It leaves junk in `planes`, and in up to [`OVERRUN`] bytes after
 /// the last word.
 pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
