@@ -52,8 +52,9 @@ impl Mender<'_> {
         if !hopeful {
             return false;
         }
-        self.changed += correct_single_bits(stripe);
-        if stripe.hash_holds() {
+        let corrected = correct_single_bits(stripe);
+        self.changed += corrected;
+        if corrected > 0 && stripe.hash_holds() {
             return true;
         }
         // Erasures are solved from the parity, so now that is corrected too.

@@ -68,7 +68,7 @@ impl<'a> Walk<'a> {
             return self.check_ends().map(|()| None);
         }
         if self.stored.is_stream() {
-            // The survey holds a whole stripe of a pipe, and there is not room for the last one too.
+            // The survey holds a whole stripe of a pipe, and has no room for the one before.
             *buffers = Regions::default();
         }
         let Some(Elected { header, disputed }) = survey::next_header(&mut self.stored, cursor)?

@@ -6,8 +6,8 @@
 //! Within the radius no round flips a right bit, and the first round without a margin flips every
 //! wrong one. So this decoder agrees with the bounded one wherever that succeeds.
 //!
-//! The order of rounds and of bits is fixed, and a settled lane stays as it is. So a word's result does not depend on
-//! the words beside it, or on the back end.
+//! The order of rounds and of bits is fixed, and a settled lane stays as it is. So a word's result
+//! does not depend on the words beside it, or on the back end.
 
 use crate::code::Code;
 use crate::simd::planes::clear;

@@ -6,7 +6,8 @@
 //!   (w₀ | w₁)  ──add A·w₀──▶  (w₀ | s)  ──estimate──▶  (e₀ | s)  ──add A·e₀──▶  (e₀ | e₁)
 //! ```
 //!
-//! Whatever the estimate e₀ is, the received word plus (e₀ | e₁) is a codeword. So the last step,
+//! Whatever the estimate e₀ is, the received word plus (e₀ | e₁) is a codeword. (Iterated voting
+//! and Reed's decoder keep e₁ as they go, and need no second product.) So the last step,
 //! which weighs the pattern, is all that soundness rests on. The figures differ in the estimate.
 
 pub(crate) mod erasure;
