@@ -11,6 +11,8 @@ pub mod internals;
 mod io;
 mod limits;
 mod lines;
+mod pipeline;
+mod progress;
 mod simd;
 pub mod words;
 
@@ -18,6 +20,7 @@ pub mod words;
 pub use bitvec;
 pub use code::{Code, ExactDistance};
 pub use error::Error;
+pub use progress::Progress;
 pub use simd::Backend;
 pub use words::decoder::{Decoder, Report};
 pub use words::encoder::Encoder;

@@ -10,6 +10,7 @@
 //! and Reed's decoder keep e₁ as they go, and need no second product.) So the last step,
 //! which weighs the pattern, is all that soundness rests on. The figures differ in the estimate.
 
+pub(crate) mod belief;
 pub(crate) mod erasure;
 mod iterated;
 pub(crate) mod packed;

@@ -5,6 +5,8 @@
 
 #![allow(unsafe_code)]
 
+mod bytes;
+
 use std::arch::x86_64::*;
 
 use bytemuck::{Pod, Zeroable, cast};

@@ -2,6 +2,7 @@
 
 use bytemuck::Pod;
 
+use super::bytes::Bytes;
 use super::transpose;
 
 /// The size of the widest back end's vector.
@@ -62,7 +63,7 @@ pub(crate) trait Bits: Copy {
 /// The types that implement this are private to their back ends, and reach a kernel only through
 /// [`Backend::run`](super::Backend::run). Code that can name one is therefore running on a CPU
 /// that has its instructions, which is why these methods are safe.
-pub(crate) trait Lanes: Bits + Pod + Send + Sync {
+pub(crate) trait Lanes: Bits + Bytes + Pod + Send + Sync {
     const BYTES: usize = size_of::<Self>();
     const LANES: usize = 8 * Self::BYTES;
 

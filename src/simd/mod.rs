@@ -6,6 +6,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod backend;
+pub(crate) mod bytes;
 mod lanes;
 pub(crate) mod planes;
 mod portable;

@@ -1,5 +1,7 @@
 //! 128 lanes on `wide`, which compiles to SSE2, NEON, WebAssembly SIMD or plain integers.
 
+mod bytes;
+
 use bytemuck::cast;
 use wide::{u8x16, u64x2};
 
