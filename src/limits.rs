@@ -16,7 +16,13 @@ pub(crate) const CIRCULANT_ONES: usize = 1 << 26;
 pub(crate) const SPARSE_ONES: usize = 1 << 22;
 /// The sum of the squares of such a matrix's row weights, which is the work to find its overlap.
 pub(crate) const SPARSE_PAIRS: usize = 1 << 28;
-/// The bytes of an alist file.
+/// The rows of a parity-check matrix that are left for dense elimination, once it is peeled.
+pub(crate) const DENSE_ROWS: usize = 8192;
+/// Those rows times the matrix's columns.
+pub(crate) const DENSE_ENTRIES: usize = 1 << 30;
+/// The dimension of a `check:` code times its columns, where its dense generator is asked for.
+pub(crate) const GENERATOR_ENTRIES: usize = 1 << 26;
+/// The bytes of an alist or `.qc` file.
 pub(crate) const ALIST_BYTES: usize = 1 << 26;
 /// The length K of a cyclic code that is decoded by tables.
 pub(crate) const CYCLIC_MODULUS: usize = 4095;

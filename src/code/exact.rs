@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::{Code, Refusal};
+use super::refusal::Refusal;
 use crate::gf2::integers::choose;
 use crate::limits;
 use crate::simd::{Backend, Kernel, Lanes};
@@ -13,7 +13,7 @@ use crate::simd::{Backend, Kernel, Lanes};
 /// Work that takes a small part of a second, and so is done before any refusal.
 const QUICK_WORK: f64 = 2e7;
 
-/// The result of [`Code::exact_distance`].
+/// The result of [`Code::exact_distance`](crate::Code::exact_distance).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ExactDistance {
@@ -36,8 +36,14 @@ impl ExactDistance {
     }
 }
 
-pub(super) fn enumerate(code: &Code) -> Result<ExactDistance, Refusal> {
-    let (dimension, width) = (code.dimension(), code.checks().div_ceil(64));
+/// `bound` is a lower bound on the distance, and `parity` lists the checks of a message bit.
+pub(super) fn enumerate(
+    dimension: usize,
+    checks: usize,
+    bound: usize,
+    parity: impl Fn(usize) -> Vec<usize>,
+) -> Result<ExactDistance, Refusal> {
+    let width = checks.div_ceil(64).max(1);
     let work = |weight: usize| choose(dimension, weight) * width as f64;
     let afford = |weight: usize, last: usize| {
         let affordable = dimension <= limits::EXACT_DIMENSION
@@ -49,10 +55,10 @@ pub(super) fn enumerate(code: &Code) -> Result<ExactDistance, Refusal> {
             format!("too many messages to enumerate: dimension {dimension} is past the limit of {limit}, and the distance is not small")
         })
     };
-    afford(1, code.distance().max(2))?;
+    afford(1, bound.max(2))?;
     let mut columns = vec![0u64; dimension * width];
     for (bit, column) in columns.chunks_exact_mut(width).enumerate() {
-        code.column(bit).into_iter().for_each(|row| column[row / 64] |= 1 << (row % 64));
+        parity(bit).into_iter().for_each(|row| column[row / 64] |= 1 << (row % 64));
     }
     let (mut best, backend) = (ExactDistance::NONE, Backend::default());
     for weight in 1..=dimension {

@@ -1,6 +1,6 @@
 //! The Singer and Bose–Chowla sets, as the places where a shift register over GF(q) shows a value.
 
-use super::Modular;
+use super::modular::Modular;
 use crate::gf2::Field;
 
 /// q + 1 marks modulo q² + q + 1, for a prime power q: one line of the projective plane.

@@ -1,15 +1,8 @@
 //! The double-circulant code on the dual of the punctured Reed–Muller code RM*(⌊m/2⌋, m).
 
-use super::{Construction, Cyclic, InnerCode, cyclic};
+use super::cyclic;
+use super::family::{Construction, Cyclic, InnerCode, ReedMuller};
 use crate::gf2::Field;
-
-/// The values, at the nonzero points of GF(2)^m, of the polynomials whose terms have these degrees.
-#[derive(Clone)]
-pub(crate) struct ReedMuller {
-    /// The point of each coordinate. Bit v of a point is the value of variable v.
-    pub(crate) points: Vec<usize>,
-    pub(crate) degrees: std::ops::RangeInclusive<usize>,
-}
 
 pub(super) fn construct(m: usize) -> Construction {
     let (field, k, r) = (Field::binary(m), (1 << m) - 1, m / 2);

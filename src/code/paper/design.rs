@@ -1,15 +1,9 @@
 //! Codes from (d, b)-design matrices: the codes of Figure 1.
 
-use super::{Construction, Family, Matrix, Refusal, Shape};
+use super::family::{Construction, Design, Family};
+use super::matrix::{Matrix, Shape};
+use crate::code::refusal::Refusal;
 use crate::limits;
-
-/// The parameters of a design matrix, always computed from the matrix itself.
-pub(crate) struct Design {
-    /// d: every column has at least this weight.
-    pub(super) weight: usize,
-    /// b: two columns share at most this many rows. At least 1.
-    pub(super) overlap: usize,
-}
 
 pub(super) fn construct(matrix: Matrix) -> Result<Construction, Refusal> {
     let design = Design::of(&matrix)?;
@@ -22,7 +16,7 @@ pub(super) fn construct(matrix: Matrix) -> Result<Construction, Refusal> {
 }
 
 impl Design {
-    pub(super) fn of(matrix: &Matrix) -> Result<Self, Refusal> {
+    pub(in crate::code) fn of(matrix: &Matrix) -> Result<Self, Refusal> {
         let lists = matrix.lists();
         let lightest = lists.iter().map(Vec::len).min().unwrap_or(0);
         let (weight, overlap) = match matrix.shape() {
@@ -42,7 +36,7 @@ impl Design {
         Ok(Self { weight, overlap: overlap.max(1) })
     }
 
-    fn distance(&self) -> usize {
+    pub(in crate::code) fn distance(&self) -> usize {
         self.weight.div_ceil(self.overlap) + 1
     }
 

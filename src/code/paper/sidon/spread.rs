@@ -1,8 +1,9 @@
 //! Light Sidon sets spread over the whole ring, which is what iterated voting needs.
 
-use super::{Modular, heaviest};
-use crate::code::Refusal;
-use crate::code::splitmix::SplitMix64;
+use super::heaviest::heaviest;
+use super::modular::Modular;
+use crate::code::paper::splitmix::SplitMix64;
+use crate::code::refusal::Refusal;
 
 const ATTEMPTS: usize = 16;
 const MULTIPLIERS: usize = 256;

@@ -1,7 +1,9 @@
 //! Weldon and Wozencraft codes: t-circulant codes reduced modulo 1 + x + … + x^(k−1).
 //! They are the codes of Figure 3.
 
-use super::{Construction, Design, Family, Matrix, Refusal};
+use super::family::{Construction, Design, Family};
+use super::matrix::Matrix;
+use crate::code::refusal::Refusal;
 use crate::gf2::integers::two_is_primitive_root;
 use crate::limits;
 

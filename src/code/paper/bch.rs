@@ -1,6 +1,8 @@
 //! The double-circulant code on a narrow-sense binary BCH code.
 
-use super::{Construction, Refusal, cyclic};
+use super::cyclic;
+use super::family::Construction;
+use crate::code::refusal::Refusal;
 use crate::gf2::Field;
 
 /// Length 2^m − 1, with roots α, α², …, α^2t.

@@ -2,24 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Construction, ErrorTable, Family, Matrix, ReedMuller, Refusal, error_table};
+use super::error_table::{self, ErrorTable};
+use super::family::{Construction, Cyclic, Family, InnerCode};
+use super::matrix::Matrix;
+use crate::code::refusal::Refusal;
 use crate::gf2::{Field, Poly};
 use crate::limits;
 use crate::simd::Backend;
-
-/// The two codes that Figure 2 decodes in, with x^k − 1 = g·h.
-pub(crate) struct Cyclic {
-    /// C, the multiples of g.
-    pub(crate) code: InnerCode,
-    /// The multiples of h, which is C⊥ with its coordinates reversed.
-    pub(crate) reversed_dual: InnerCode,
-}
-
-/// A cyclic code, as its decoder needs to know it.
-pub(crate) enum InnerCode {
-    ReedMuller(ReedMuller),
-    Table(Arc<ErrorTable>),
-}
 
 impl Cyclic {
     /// `distance` is the smaller of the two inner codes' distances.

@@ -10,16 +10,13 @@
 //! ```
 
 use std::io::{self, BufWriter, Read, Write};
-use std::ops::RangeInclusive;
 
-use super::matrix::{Matrix, transpose};
-use crate::error::abridge;
-use crate::lines::{Line, Lines};
+use super::numbers::Numbers;
+use crate::code::paper::Matrix;
+use crate::gf2::Sparse;
 use crate::{Error, limits};
 
-pub(super) fn read(input: impl Read) -> Result<Matrix, Error> {
-    let mut numbers =
-        Numbers { lines: Lines::new(input)?, text: String::new(), line: 0, token: 0..0, bytes: 0 };
+pub(super) fn read(mut numbers: Numbers<impl Read>) -> Result<Matrix, Error> {
     let columns = numbers.expect("the number of columns", 1..=limits::LENGTH - 1)?;
     let rows = numbers.expect("the number of rows", 1..=limits::LENGTH - columns)?;
     let heaviest_column = numbers.expect("the largest column weight", 0..=limits::LENGTH)?;
@@ -43,48 +40,7 @@ pub(super) fn read(input: impl Read) -> Result<Matrix, Error> {
     }
 }
 
-/// The numbers of a file, whatever lines they are on.
-struct Numbers<R> {
-    lines: Lines<R>,
-    text: String,
-    line: u64,
-    /// The last number's place in `text`.
-    token: std::ops::Range<usize>,
-    bytes: usize,
-}
-
 impl<R: Read> Numbers<R> {
-    fn error(&self, reason: String) -> Error {
-        Line { text: &self.text, number: self.line.max(1) }
-            .error(&self.text[self.token.start..], reason)
-    }
-
-    fn next(&mut self) -> Result<Option<usize>, Error> {
-        while self.text[self.token.end..].trim_start().is_empty() {
-            let Some(line) = self.lines.next()? else { return Ok(None) };
-            line.text.clone_into(&mut self.text);
-            (self.line, self.token) = (line.number, 0..0);
-            self.bytes += self.text.len() + 1;
-            if self.bytes > limits::ALIST_BYTES {
-                return Err(self.error(format!(
-                    "the file is past the limit of {} bytes",
-                    limits::ALIST_BYTES
-                )));
-            }
-        }
-        let rest = self.text[self.token.end..].trim_start();
-        let token = rest.split(char::is_whitespace).next().unwrap_or(rest);
-        let start = self.text.len() - rest.len();
-        self.token = start..start + token.len();
-        match token.parse() {
-            Ok(number) => Ok(Some(number)),
-            Err(_) if token.bytes().all(|byte| byte.is_ascii_digit()) => Ok(Some(usize::MAX)),
-            Err(_) => {
-                Err(self.error(format!("expected a whole number, but found {:?}", abridge(token))))
-            }
-        }
-    }
-
     fn next_unpadded(&mut self) -> Result<Option<usize>, Error> {
         loop {
             match self.next()? {
@@ -94,40 +50,10 @@ impl<R: Read> Numbers<R> {
         }
     }
 
-    fn check(
-        &self,
-        number: Option<usize>,
-        what: &str,
-        range: RangeInclusive<usize>,
-    ) -> Result<usize, Error> {
-        match number {
-            Some(number) if range.contains(&number) => Ok(number),
-            Some(_) => {
-                let (found, (least, most)) =
-                    (abridge(&self.text[self.token.clone()]), range.into_inner());
-                Err(self.error(format!(
-                    "{what} must be from {least} to the limit of {most}, not {found}"
-                )))
-            }
-            None => Err(self.error(format!("the file ends where {what} should follow"))),
-        }
-    }
-
-    fn expect(&mut self, what: &str, range: RangeInclusive<usize>) -> Result<usize, Error> {
-        let number = self.next()?;
-        self.check(number, what, range)
-    }
-
     fn weights(&mut self, what: &str, count: usize, heaviest: usize) -> Result<Vec<usize>, Error> {
         let weights =
             (0..count).map(|_| self.expect(what, 0..=heaviest)).collect::<Result<Vec<_>, _>>()?;
-        let ones: u64 = weights.iter().map(|&weight| weight as u64).sum();
-        if ones > limits::SPARSE_ONES as u64 {
-            return Err(self.error(format!(
-                "{ones} ones in the matrix are past the limit of {}",
-                limits::SPARSE_ONES
-            )));
-        }
+        self.afford_ones(weights.iter().map(|&weight| weight as u64).sum())?;
         Ok(weights)
     }
 
@@ -147,15 +73,15 @@ impl<R: Read> Numbers<R> {
 }
 
 /// Writes the padded form, which every reader takes.
-pub(super) fn write(
+pub(in crate::code) fn write(
     rows: usize,
     columns: impl Iterator<Item = Vec<usize>> + Clone,
     output: impl Write,
 ) -> Result<(), Error> {
-    let row_lists = transpose(rows, columns.clone());
+    let row_lists = Sparse::from_columns(rows, columns.clone());
     let weights: [Vec<usize>; 2] = [
         columns.clone().map(|list| list.len()).collect(),
-        row_lists.iter().map(Vec::len).collect(),
+        row_lists.iter().map(<[u32]>::len).collect(),
     ];
     let heaviest = weights.each_ref().map(|weights| weights.iter().copied().max().unwrap_or(0));
     let padded = |list: Vec<usize>, width: usize| {
@@ -164,7 +90,7 @@ pub(super) fn write(
     let lines = [vec![weights[0].len(), rows], heaviest.to_vec()].into_iter().chain(weights);
     let mut lines = lines
         .chain(columns.map(|list| padded(list, heaviest[0])))
-        .chain(row_lists.into_iter().map(|list| padded(list, heaviest[1])));
+        .chain((0..rows).map(|row| padded(row_lists.indices(row).collect(), heaviest[1])));
     let mut output = BufWriter::new(output);
     lines
         .try_for_each(|line| write_line(&mut output, &line))

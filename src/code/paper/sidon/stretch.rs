@@ -3,7 +3,8 @@
 //! A stretch has distinct differences as integers. They stay distinct modulo k unless two of them
 //! sum to k, which cannot happen if it spans less than k/2.
 
-use super::{Modular, algebraic};
+use super::algebraic;
+use super::modular::Modular;
 use crate::gf2::integers::prime_base;
 
 const PRIME_POWERS: usize = 5;

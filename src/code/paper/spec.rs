@@ -3,11 +3,14 @@
 use std::num::IntErrorKind;
 use std::ops::RangeInclusive;
 
-use super::{Construction, Matrix, Refusal, bch, cyclic, design, reed_muller, sidon, weldon};
+use super::family::Construction;
+use super::matrix::Matrix;
+use super::{bch, cyclic, design, reed_muller, sidon, weldon};
+use crate::code::refusal::Refusal;
 use crate::error::abridge;
 use crate::limits;
 
-const FORMS: [&str; 8] = [
+const FORMS: [&str; 9] = [
     "sidon:K[:D[:N]]",
     "circulant:K:E,E,…[:E,E,…]",
     "rm:M",
@@ -16,6 +19,7 @@ const FORMS: [&str; 8] = [
     "cyclic:K:E,E,…",
     "bch:M:T",
     "design:FILE",
+    "check:FILE",
 ];
 
 /// The values of M for which GF(2^M) is used.
@@ -47,10 +51,9 @@ pub(super) fn construct(spec: &str) -> Result<Construction, Refusal> {
             let m = number("M", m, FIELD_DEGREES)?;
             bch::construct(m, number("T", t, 1..=(1 << (m - 1)) - 1)?)
         }
-        ("design", _) => {
-            Err("the form is design:FILE, and a protected file cannot depend on another file"
-                .into())
-        }
+        ("design" | "check", _) => Err(format!(
+            "the form is {family}:FILE, and a protected file cannot depend on another file"
+        )),
         _ => Err(match FORMS.iter().find(|form| form.split(':').next() == Some(&family)) {
             Some(form) => format!("the form is {form}"),
             None => format!("unknown kind of code; the forms are {}", FORMS.join("  ")),

@@ -1,6 +1,7 @@
 //! The matrix A that takes a message to its parity.
 
-use super::Refusal;
+use crate::code::refusal::{Refusal, within};
+use crate::gf2::Sparse;
 use crate::limits;
 
 /// A sparse matrix over GF(2), within the limits.
@@ -39,23 +40,16 @@ impl Matrix {
     }
 
     /// Columns whose number and weight the caller has bounded.
-    pub(super) fn plain(rows: usize, columns: Vec<Vec<usize>>) -> Self {
+    pub(in crate::code) fn plain(rows: usize, columns: Vec<Vec<usize>>) -> Self {
         Self { shape: Shape::Plain { rows }, lists: columns }
     }
 
     fn circulants(shape: Shape, k: usize, lists: Vec<Vec<usize>>) -> Result<Self, Refusal> {
         let weight: usize = lists.iter().map(Vec::len).sum();
-        let sizes = [
-            ("exponents", weight, limits::WEIGHT),
-            ("bits in a word", k * (lists.len() + 1), limits::LENGTH),
-            ("ones in the matrix", k.saturating_mul(weight), limits::CIRCULANT_ONES),
-        ];
-        match sizes.iter().find(|(_, size, limit)| size > limit) {
-            Some((what, size, limit)) => {
-                Err(format!("{size} {what} are past the limit of {limit}"))
-            }
-            None => Ok(Self { shape, lists }),
-        }
+        within(weight, "exponents", limits::WEIGHT)?;
+        within(k * (lists.len() + 1), "bits in a word", limits::LENGTH)?;
+        within(k.saturating_mul(weight), "ones in the matrix", limits::CIRCULANT_ONES)?;
+        Ok(Self { shape, lists })
     }
 
     pub(crate) fn shape(&self) -> Shape {
@@ -99,15 +93,7 @@ impl Matrix {
 
     /// For each row, the columns that hold a one, rising.
     pub(crate) fn row_lists(&self) -> Vec<Vec<usize>> {
-        transpose(self.rows(), (0..self.columns()).map(|column| self.column(column)))
+        let columns = (0..self.columns()).map(|column| self.column(column));
+        Sparse::from_columns(self.rows(), columns).to_lists()
     }
-}
-
-/// Turns the lists of a matrix's columns into the lists of its rows.
-pub(super) fn transpose(rows: usize, columns: impl Iterator<Item = Vec<usize>>) -> Vec<Vec<usize>> {
-    let mut lists = vec![Vec::new(); rows];
-    for (column, list) in columns.enumerate() {
-        list.into_iter().for_each(|row| lists[row].push(column));
-    }
-    lists
 }

@@ -1,0 +1,71 @@
+//! Orders sparse equations so that nearly each one gives one more unknown.
+//!
+//! ```text
+//!               deferred   pivots
+//!             ┌──────────┬─────────┐
+//!   steps     │  sparse  │ 1       │
+//!             │          │ · 1     │
+//!             │          │ · · 1   │
+//!             ├──────────┴─────────┤
+//!   leftover  │       sparse       │
+//!             └────────────────────┘
+//! ```
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use crate::gf2::Sparse;
+
+pub(super) struct Triangle {
+    /// Rows in order, each with the one unknown that it adds to the earlier and the deferred ones.
+    pub(super) steps: Vec<Step>,
+    /// The unknowns that no row gives.
+    pub(super) deferred: Vec<usize>,
+    /// The rows that give nothing, but for the empty ones.
+    pub(super) leftover: Vec<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    pub(super) row: usize,
+    pub(super) pivot: usize,
+}
+
+impl Triangle {
+    /// Always takes a row with the fewest open unknowns. If it has several, the lightest is its
+    /// pivot, and the others are deferred, which brings the most other rows nearer to their turn.
+    pub(super) fn new(rows: &Sparse, columns: &Sparse, unknowns: &[usize]) -> Self {
+        let (mut is_open, mut open) = (vec![false; columns.rows()], vec![0u32; rows.rows()]);
+        for &column in unknowns {
+            is_open[column] = true;
+            columns.indices(column).for_each(|row| open[row] += 1);
+        }
+        let mut queue: BinaryHeap<_> = open.iter().copied().zip(0u32..).map(Reverse).collect();
+        let (mut steps, mut deferred, mut is_step) = (vec![], vec![], vec![false; rows.rows()]);
+        while let Some(Reverse((count, row))) = queue.pop() {
+            let row = row as usize;
+            let members = || rows.indices(row).filter(|&column| is_open[column]);
+            // A row is queued again whenever its count falls, so most entries are stale.
+            if count != open[row] || count == 0 {
+                continue;
+            }
+            let mut members: Vec<usize> = members().collect();
+            members.sort_by_key(|&column| columns.row(column).len());
+            steps.push(Step { row, pivot: members[0] });
+            deferred.extend(&members[1..]);
+            is_step[row] = true;
+            for column in members {
+                is_open[column] = false;
+                for other in columns.indices(column) {
+                    open[other] -= 1;
+                    if open[other] > 0 && other != row {
+                        queue.push(Reverse((open[other], other as u32)));
+                    }
+                }
+            }
+        }
+        deferred.extend(unknowns.iter().filter(|&&column| is_open[column]));
+        let is_left = |&row: &usize| !is_step[row] && !rows.row(row).is_empty();
+        Self { steps, deferred, leftover: (0..rows.rows()).filter(is_left).collect() }
+    }
+}

@@ -1,0 +1,16 @@
+//! Why a code cannot be built.
+
+use crate::Error;
+
+/// Why a construction is impossible, and what would work.
+pub(super) type Refusal = String;
+
+/// Blames the code that `spec` names.
+pub(super) fn blame(spec: &str) -> impl FnOnce(Refusal) -> Error {
+    |reason| Error::Code { spec: spec.into(), reason }
+}
+
+/// Refuses `size` of `what` if they are more than `limit`.
+pub(super) fn within(size: usize, what: &str, limit: usize) -> Result<(), Refusal> {
+    if size > limit { Err(format!("{size} {what} are past the limit of {limit}")) } else { Ok(()) }
+}

@@ -1,0 +1,83 @@
+//! Sparse matrices over GF(2), as the lists of their rows.
+
+use crate::simd::Bits;
+
+/// For each row, the columns that hold a one. The lists lie end to end, to be read in order.
+#[derive(Clone)]
+pub(crate) struct Sparse {
+    /// Where each list begins, and where the last ends.
+    starts: Vec<u32>,
+    entries: Vec<u32>,
+}
+
+impl Sparse {
+    pub(crate) fn from_rows(
+        rows: impl IntoIterator<Item = impl IntoIterator<Item = usize>>,
+    ) -> Self {
+        let (mut starts, mut entries) = (vec![0], Vec::new());
+        for row in rows {
+            entries.extend(row.into_iter().map(|column| column as u32));
+            starts.push(entries.len() as u32);
+        }
+        Self { starts, entries }
+    }
+
+    /// The matrix with these columns, each a list of rows. Its lists rise.
+    pub(crate) fn from_columns(
+        rows: usize,
+        columns: impl Iterator<Item = impl IntoIterator<Item = usize>> + Clone,
+    ) -> Self {
+        let mut starts = vec![0u32; rows + 1];
+        columns.clone().flatten().for_each(|row| starts[row + 1] += 1);
+        (0..rows).for_each(|row| starts[row + 1] += starts[row]);
+        let (mut next, mut entries) = (starts.clone(), vec![0; starts[rows] as usize]);
+        for (column, list) in (0..).zip(columns) {
+            for row in list {
+                entries[next[row] as usize] = column;
+                next[row] += 1;
+            }
+        }
+        Self { starts, entries }
+    }
+
+    pub(crate) fn transposed(&self, columns: usize) -> Self {
+        Self::from_columns(columns, (0..self.rows()).map(|row| self.indices(row)))
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub(crate) fn ones(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn row(&self, row: usize) -> &[u32] {
+        &self.entries[self.starts[row] as usize..self.starts[row + 1] as usize]
+    }
+
+    #[inline(always)]
+    pub(crate) fn indices(&self, row: usize) -> impl Iterator<Item = usize> + Clone {
+        self.row(row).iter().map(|&column| column as usize)
+    }
+
+    #[inline(always)]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &[u32]> {
+        self.starts.windows(2).map(|ends| &self.entries[ends[0] as usize..ends[1] as usize])
+    }
+
+    /// The sum of the planes that a row lists.
+    #[inline(always)]
+    pub(crate) fn sum<V: Bits>(&self, row: usize, planes: &[V]) -> V {
+        let mut sum = V::zero();
+        for &column in self.row(row) {
+            sum = sum.xor(planes[column as usize]);
+        }
+        sum
+    }
+
+    pub(crate) fn to_lists(&self) -> Vec<Vec<usize>> {
+        (0..self.rows()).map(|row| self.indices(row).collect()).collect()
+    }
+}
