@@ -88,6 +88,10 @@ pub enum Error {
     /// The output could not be written.
     #[error("cannot write: {0}")]
     Write(io::Error),
+
+    /// The caller's watcher asked the call to stop: see [`Progress`](crate::Progress).
+    #[error("cancelled")]
+    Cancelled,
 }
 
 /// Cuts text that a message quotes down to a readable length.

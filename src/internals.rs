@@ -3,7 +3,7 @@
 use crate::decode::{Estimate, Plan, Sliced};
 use crate::gf2::Poly;
 use crate::simd::{Kernel, Lanes};
-use crate::words::batch::Sizes;
+use crate::words::blocks::map_blocks;
 use crate::{Backend, Code};
 
 /// The product of two polynomials modulo x^k − 1, `repeats` times over. All are lists of
@@ -50,10 +50,9 @@ impl Kernel for Job<'_> {
     type Output = Vec<u8>;
 
     fn run<V: Lanes>(self) -> Vec<u8> {
-        let (sizes, mut output) =
-            (Sizes { input: self.bits, output: self.bits }, vec![0; self.words.len()]);
+        let (sizes, mut output) = ((self.bits, self.bits), vec![0; self.words.len()]);
         let mut map = |planes, work: &mut dyn FnMut(&mut [V])| {
-            sizes.map_blocks(self.words, &mut output, planes, |_, planes| work(planes))
+            map_blocks(sizes, self.words, &mut output, planes, |_, planes| work(planes))
         };
         match self.step {
             Step::RunningSum => map(0, &mut |planes| {
@@ -70,8 +69,8 @@ impl Kernel for Job<'_> {
                 let plan = Plan::new(code);
                 map(plan.planes(), &mut |planes| {
                     Sliced::new(&plan).add_parity(planes);
-                    if let Estimate::Majority(votes) = plan.estimate() {
-                        (0..repeats).for_each(|_| votes.vote(planes));
+                    if let Estimate::Majority(majority) = plan.estimate() {
+                        (0..repeats).for_each(|_| majority.votes().vote(planes));
                     }
                 });
             }

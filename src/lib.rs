@@ -3,6 +3,8 @@
 pub mod archive;
 mod code;
 mod decode;
+mod decoder;
+mod encoder;
 mod error;
 mod gf2;
 #[cfg(feature = "_internals")]
@@ -14,13 +16,14 @@ mod lines;
 mod pipeline;
 mod progress;
 mod simd;
+pub mod simulate;
 pub mod words;
 
 /// The version of `bitvec` whose slices the one-word methods take.
 pub use bitvec;
 pub use code::{Code, ExactDistance};
+pub use decoder::{Decoder, Report};
+pub use encoder::Encoder;
 pub use error::Error;
 pub use progress::Progress;
 pub use simd::Backend;
-pub use words::decoder::{Decoder, Report};
-pub use words::encoder::Encoder;

@@ -1,6 +1,7 @@
 //! Lines of text, however an editor or a spreadsheet saved them.
 
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, Read};
+use std::ops::Range;
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
@@ -11,12 +12,17 @@ use crate::{Error, limits};
 const SPREADSHEET_ERRORS: [&str; 8] =
     ["#N/A", "#DIV/0!", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#SPILL!", "#VALUE!"];
 
+/// The bytes that are read at a time, unless a line is longer.
+const BUFFER_BYTES: usize = 1 << 17;
+
 type Decoded<R> = DecodeReaderBytes<io::Chain<io::Cursor<Vec<u8>>, R>, Vec<u8>>;
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any kind of line end.
 pub(crate) struct Lines<R> {
-    input: BufReader<Decoded<R>>,
-    line: Vec<u8>,
+    input: Decoded<R>,
+    buffer: Vec<u8>,
+    /// The part of the buffer that is read and not yet taken.
+    rest: Range<usize>,
     number: u64,
     after_return: bool,
 }
@@ -50,23 +56,24 @@ impl<R: Read> Lines<R> {
             .encoding(unmarked)
             .build(io::Cursor::new(start).chain(input));
         Ok(Self {
-            input: BufReader::new(decoded),
-            line: Vec::new(),
+            input: decoded,
+            buffer: vec![0; BUFFER_BYTES],
+            rest: 0..0,
             number: 0,
             after_return: false,
         })
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Line<'_>>, Error> {
-        if !self.read_line()? {
-            return Ok(None);
-        }
+        let Some(size) = self.find_end()? else { return Ok(None) };
+        let start = self.rest.start;
+        self.take(size);
+        let line = &self.buffer[start..][..size];
         // A comment may be in any code page.
         let is_comment = |&at: &usize| {
-            !SPREADSHEET_ERRORS.iter().any(|error| self.line[at..].starts_with(error.as_bytes()))
+            !SPREADSHEET_ERRORS.iter().any(|error| line[at..].starts_with(error.as_bytes()))
         };
-        let line = &self.line
-            [..memchr::memchr_iter(b'#', &self.line).find(is_comment).unwrap_or(self.line.len())];
+        let line = &line[..memchr::memchr_iter(b'#', line).find(is_comment).unwrap_or(size)];
         let number = self.number;
         let text = str::from_utf8(line).map_err(|error| Error::Syntax {
             line: number,
@@ -77,34 +84,66 @@ impl<R: Read> Lines<R> {
         Ok(Some(Line { text: text.trim_start_matches('\u{feff}'), number }))
     }
 
-    fn read_line(&mut self) -> Result<bool, Error> {
-        self.line.clear();
+    /// Takes the next line if it is in the buffer, has `size` bytes, and `accept` likes them.
+    /// `accept` must refuse any that hold a line end.
+    pub(crate) fn take_if(&mut self, size: usize, accept: impl FnOnce(&[u8]) -> bool) -> bool {
+        self.skip_line_feed();
+        let rest = &self.buffer[self.rest.clone()];
+        let taken = matches!(rest.get(size), Some(b'\n' | b'\r')) && accept(&rest[..size]);
+        if taken {
+            self.take(size);
+        }
+        taken
+    }
+
+    /// Passes a line and its end.
+    fn take(&mut self, size: usize) {
+        self.after_return = self.buffer[self.rest.clone()].get(size) == Some(&b'\r');
+        self.rest.start = self.rest.end.min(self.rest.start + size + 1);
         self.number += 1;
+    }
+
+    fn skip_line_feed(&mut self) {
+        if !self.rest.is_empty() && std::mem::take(&mut self.after_return) {
+            self.rest.start += usize::from(self.buffer[self.rest.start] == b'\n');
+        }
+    }
+
+    /// Reads until the buffer holds the whole of the next line, and returns its size.
+    fn find_end(&mut self) -> Result<Option<usize>, Error> {
+        let mut searched = 0;
         loop {
-            let buffer = match self.input.fill_buf() {
-                Ok([]) => return Ok(!self.line.is_empty()),
-                Ok(buffer) => buffer,
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                Err(error) => return Err(Error::Read(error)),
-            };
-            if std::mem::take(&mut self.after_return) && buffer[0] == b'\n' {
-                self.input.consume(1);
-                continue;
-            }
-            let end = memchr::memchr2(b'\n', b'\r', buffer);
-            let taken = end.unwrap_or(buffer.len());
-            if self.line.len() + taken > limits::LINE_BYTES {
+            self.skip_line_feed();
+            let rest = &self.buffer[self.rest.clone()];
+            let end = memchr::memchr2(b'\n', b'\r', &rest[searched..]);
+            searched = end.map_or(rest.len(), |end| searched + end);
+            if searched > limits::LINE_BYTES {
                 let reason =
                     format!("the line is longer than the limit of {} bytes", limits::LINE_BYTES);
-                return Err(Error::Syntax { line: self.number, column: 1, reason });
+                return Err(Error::Syntax { line: self.number + 1, column: 1, reason });
             }
-            self.line.extend_from_slice(&buffer[..taken]);
             if end.is_some() {
-                self.after_return = buffer[taken] == b'\r';
-                self.input.consume(taken + 1);
-                return Ok(true);
+                return Ok(Some(searched));
             }
-            self.input.consume(taken);
+            if self.read_more().map_err(Error::Read)? == 0 {
+                return Ok(Some(searched).filter(|&size| size > 0));
+            }
+        }
+    }
+
+    fn read_more(&mut self) -> io::Result<usize> {
+        if self.rest.start > 0 {
+            self.buffer.copy_within(self.rest.clone(), 0);
+            self.rest = 0..self.rest.len();
+        }
+        if self.rest.end == self.buffer.len() {
+            self.buffer.resize(self.rest.end + BUFFER_BYTES, 0);
+        }
+        loop {
+            match self.input.read(&mut self.buffer[self.rest.end..]) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => return result.inspect(|size| self.rest.end += size),
+            }
         }
     }
 }

@@ -4,12 +4,12 @@
 //! them all. It finds as many surviving checks as there are lost message bits, and the inverse of
 //! the square part of A that joins the two.
 
-use super::Sliced;
+use super::sliced::Sliced;
 use crate::code::Code;
 use crate::gf2::BitMatrix;
 use crate::limits;
-use crate::simd::Lanes;
 use crate::simd::planes::{clear, room};
+use crate::simd::{Lanes, enable};
 
 pub(crate) struct Solver {
     /// The lost message bits.
@@ -71,30 +71,26 @@ impl Solver {
         sliced.add_parity(planes);
         let (buckets, syndrome) =
             room(&mut sliced.scratch, 256 + self.checks.len()).split_at_mut(256);
-        V::enable(
-            #[inline(always)]
-            || {
-                for (plane, &check) in syndrome.iter_mut().zip(&self.checks) {
-                    *plane = planes[check];
+        enable!(V, {
+            for (plane, &check) in syndrome.iter_mut().zip(&self.checks) {
+                *plane = planes[check];
+            }
+            for (group, unknowns) in self.unknowns.chunks(8).enumerate() {
+                clear(buckets);
+                for (&plane, &byte) in syndrome.iter().zip(&self.inverse[group * syndrome.len()..])
+                {
+                    buckets[usize::from(byte)] = buckets[usize::from(byte)].xor(plane);
                 }
-                for (group, unknowns) in self.unknowns.chunks(8).enumerate() {
-                    clear(buckets);
-                    for (&plane, &byte) in
-                        syndrome.iter().zip(&self.inverse[group * syndrome.len()..])
-                    {
-                        buckets[usize::from(byte)] = buckets[usize::from(byte)].xor(plane);
+                for (bit, &unknown) in unknowns.iter().enumerate().rev() {
+                    let (without, with) = buckets[..2 << bit].split_at_mut(1 << bit);
+                    let mut sum = V::zero();
+                    for (without, &with) in without.iter_mut().zip(&*with) {
+                        sum = sum.xor(with);
+                        *without = without.xor(with);
                     }
-                    for (bit, &unknown) in unknowns.iter().enumerate().rev() {
-                        let (without, with) = buckets[..2 << bit].split_at_mut(1 << bit);
-                        let mut sum = V::zero();
-                        for (without, &with) in without.iter_mut().zip(&*with) {
-                            sum = sum.xor(with);
-                            *without = without.xor(with);
-                        }
-                        planes[unknown] = sum;
-                    }
+                    planes[unknown] = sum;
                 }
-            },
-        );
+            }
+        });
     }
 }

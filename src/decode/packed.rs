@@ -4,7 +4,7 @@
 
 use crate::code::{Code, Shape};
 use crate::gf2::ring;
-use crate::simd::{Lanes, reaches};
+use crate::simd::{Lanes, enable, reaches};
 
 /// A word as ring elements: the message, and then each parity block.
 pub(crate) struct Packed<'a> {
@@ -44,15 +44,12 @@ impl<'a> Packed<'a> {
         let (k, size, lists) = (self.k, ring::element_words(self.k), self.code.matrix().lists());
         let (elements, space) = self.split();
         let (message, parity) = elements.split_at_mut(size);
-        V::enable(
-            #[inline(always)]
-            || {
-                ring::double(k, message, space);
-                for (block, exponents) in parity.chunks_exact_mut(size).zip(lists) {
-                    ring::add_product::<V>(k, space, exponents, block);
-                }
-            },
-        );
+        enable!(V, {
+            ring::double(k, message, space);
+            for (block, exponents) in parity.chunks_exact_mut(size).zip(lists) {
+                ring::add_product::<V>(k, space, exponents, block);
+            }
+        });
     }
 
     /// Figure 1. Returns false, and leaves junk, if no codeword is within the radius.
@@ -62,43 +59,37 @@ impl<'a> Packed<'a> {
         let (k, size) = (self.k, ring::element_words(self.k));
         let (elements, space) = self.split();
         let (message, syndrome) = elements.split_at_mut(size);
-        V::enable(
-            #[inline(always)]
-            || {
-                for (block, space) in
-                    syndrome.chunks_exact(size).zip(space.chunks_exact_mut(ring::doubled_words(k)))
-                {
-                    ring::double(k, block, space);
-                }
-                ring::update(
-                    k,
-                    message,
-                    #[inline(always)]
-                    |word, _: V| {
-                        reaches(
-                            checks.0.len() / 2 + 1,
-                            V::zero(),
-                            &checks.0,
-                            #[inline(always)]
-                            |&start| ring::window(space, start, word),
-                        )
-                    },
-                );
-            },
-        );
+        enable!(V, {
+            for (block, space) in
+                syndrome.chunks_exact(size).zip(space.chunks_exact_mut(ring::doubled_words(k)))
+            {
+                ring::double(k, block, space);
+            }
+            ring::update(
+                k,
+                message,
+                #[inline(always)]
+                |word, _: V| {
+                    reaches(
+                        checks.0.len() / 2 + 1,
+                        V::zero(),
+                        &checks.0,
+                        #[inline(always)]
+                        |&start| ring::window(space, start, word),
+                    )
+                },
+            );
+        });
         self.add_parity::<V>();
         let elements = self.split().0;
-        let weight = V::enable(
-            #[inline(always)]
-            || {
-                let mut weight = 0;
-                for (error, received) in elements.iter_mut().zip(received) {
-                    weight += error.count_ones();
-                    *error ^= received;
-                }
-                weight
-            },
-        );
+        let weight = enable!(V, {
+            let mut weight = 0;
+            for (error, received) in elements.iter_mut().zip(received) {
+                weight += error.count_ones();
+                *error ^= received;
+            }
+            weight
+        });
         weight as usize <= self.code.radius()
     }
 }

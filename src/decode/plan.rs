@@ -1,11 +1,14 @@
-//! The fixed linear steps of a code, compiled once to lists of plane indices.
+//! A code compiled for the kernels, once, and the choice of its decoder.
 
 use std::sync::OnceLock;
 
+use super::majority::Majority;
 use super::two_stage::TwoStage;
-use super::{Reach, iterated};
-use crate::code::{Code, Family, Matrix, Shape};
-use crate::simd::{Rotation, Wiring};
+use super::verdict::Reach;
+use super::{iterated, wire};
+use crate::code::{Code, Family, Shape};
+use crate::simd::planes::map;
+use crate::simd::{Lanes, Weights, Wiring};
 
 /// A code made ready for the kernels. What only decoders need is built on first use.
 pub(crate) struct Plan {
@@ -17,14 +20,13 @@ pub(crate) struct Plan {
 
 /// How the message's errors are found from the syndrome.
 pub(crate) enum Estimate {
-    /// Each message bit is wired to the checks that it enters.
-    Majority(Wiring),
+    Majority(Majority),
     TwoStage(Box<TwoStage>),
 }
 
 impl Plan {
     pub(crate) fn new(code: &Code) -> Self {
-        let parity = wire_rows(code.matrix());
+        let parity = wire::rows(code.matrix());
         Self {
             code: code.clone(),
             parity,
@@ -53,12 +55,44 @@ impl Plan {
     pub(crate) fn estimate(&self) -> &Estimate {
         self.estimate.get_or_init(|| match self.code.family() {
             Family::Design(_) | Family::Weldon(_) => {
-                Estimate::Majority(wire_columns(self.code.matrix()))
+                Estimate::Majority(Majority::new(self.code.matrix()))
             }
             Family::Cyclic(cyclic) => {
                 Estimate::TwoStage(Box::new(TwoStage::new(&self.code, cyclic)))
             }
         })
+    }
+
+    /// Turns (anything | syndrome) into error patterns in the code of the matrix, which for a
+    /// Weldon code is the inner one.
+    pub(super) fn find_errors<V: Lanes>(
+        &self,
+        reach: Reach,
+        planes: &mut [V],
+        scratch: &mut Vec<V>,
+    ) -> Weights<V> {
+        let matrix = self.code.matrix();
+        let (dimension, length) = (matrix.columns(), matrix.columns() + matrix.rows());
+        match (self.estimate(), reach) {
+            (Estimate::Majority(majority), Reach::Bounded) => {
+                majority.find_errors(&self.parity, planes)
+            }
+            (Estimate::Majority(majority), Reach::Iterated) => {
+                let unsettled = iterated::settle(majority.votes(), dimension, planes);
+                if !unsettled.is_zero() {
+                    // No limit reaches the whole length, so these lanes fail.
+                    map(
+                        &mut planes[..length],
+                        #[inline(always)]
+                        |plane| plane.or(unsettled),
+                    );
+                }
+            }
+            (Estimate::TwoStage(stages), _) => {
+                stages.find_errors(dimension, &self.parity, planes, scratch)
+            }
+        }
+        Weights::of(&planes[..length], self.error_limit(reach))
     }
 
     /// The weight of the heaviest error pattern that a decoder reports.
@@ -69,52 +103,5 @@ impl Plan {
                 *self.plausible_errors.get_or_init(|| iterated::plausible_errors(&self.code))
             }
         }
-    }
-}
-
-/// The rotations that multiply a block by the polynomial with these exponents.
-pub(super) fn product(block: usize, k: usize, exponents: &[usize]) -> Vec<Rotation> {
-    exponents.iter().map(|exponent| Rotation { block, shift: k - exponent }).collect()
-}
-
-/// The rotations that multiply it by that circulant's transpose.
-fn transposed_product(block: usize, exponents: &[usize]) -> Vec<Rotation> {
-    exponents.iter().map(|&shift| Rotation { block, shift }).collect()
-}
-
-fn wire_rows(matrix: &Matrix) -> Wiring {
-    let (dimension, length) = (matrix.columns(), matrix.columns() + matrix.rows());
-    let blocks = matrix.lists().iter().enumerate();
-    match matrix.shape() {
-        Shape::Stacked { k } => Wiring::cyclic(
-            length,
-            k,
-            blocks.map(|(i, list)| (dimension + i * k, product(0, k, list))),
-        ),
-        // One circulant at a time, so that its block of the message stays in the cache.
-        Shape::SideBySide { k } => {
-            Wiring::cyclic(length, k, blocks.map(|(i, list)| (dimension, product(i * k, k, list))))
-        }
-        Shape::Plain { .. } => Wiring::sparse(length, (dimension..).zip(matrix.row_lists())),
-    }
-}
-
-fn wire_columns(matrix: &Matrix) -> Wiring {
-    let (dimension, length) = (matrix.columns(), matrix.columns() + matrix.rows());
-    let lists = matrix.lists().iter().enumerate();
-    match matrix.shape() {
-        Shape::Stacked { k } => {
-            let checks = lists.flat_map(|(i, list)| transposed_product(dimension + i * k, list));
-            Wiring::cyclic(length, k, [(0, checks.collect())])
-        }
-        Shape::SideBySide { k } => Wiring::cyclic(
-            length,
-            k,
-            lists.map(|(i, list)| (i * k, transposed_product(dimension, list))),
-        ),
-        Shape::Plain { .. } => Wiring::sparse(
-            length,
-            lists.map(|(bit, rows)| (bit, rows.iter().map(|row| dimension + row))),
-        ),
     }
 }

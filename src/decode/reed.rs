@@ -12,7 +12,7 @@
 
 use crate::code::ReedMuller;
 use crate::simd::planes::{clear, room};
-use crate::simd::{Bits, Lanes, reaches};
+use crate::simd::{Bits, Lanes, enable, reaches};
 
 pub(super) struct Reed {
     code: ReedMuller,
@@ -28,29 +28,23 @@ impl Reed {
         let size = word.len() + 1;
         let (values, rest) = room(scratch, 3 * size).split_at_mut(size);
         let (terms, derivatives) = rest.split_at_mut(size);
-        V::enable(
-            #[inline(always)]
-            || {
-                for (&plane, &point) in word.iter().zip(&self.code.points) {
-                    values[point] = plane;
-                }
-            },
-        );
+        enable!(V, {
+            for (&plane, &point) in word.iter().zip(&self.code.points) {
+                values[point] = plane;
+            }
+        });
         clear(terms);
         for degree in self.code.degrees.clone().rev().filter(|&degree| degree > 0) {
             self.find_terms(values, 0, degree, derivatives, terms);
             subtract(terms, values);
         }
-        V::enable(
-            #[inline(always)]
-            || {
-                let constant =
-                    if self.code.degrees.contains(&0) { self.vote(values) } else { V::zero() };
-                for (plane, &point) in word.iter_mut().zip(&self.code.points) {
-                    *plane = values[point].xor(constant);
-                }
-            },
-        );
+        enable!(V, {
+            let constant =
+                if self.code.degrees.contains(&0) { self.vote(values) } else { V::zero() };
+            for (plane, &point) in word.iter_mut().zip(&self.code.points) {
+                *plane = values[point].xor(constant);
+            }
+        });
     }
 
     /// `table` is the derivative in the variables of `monomial`. This votes on each monomial that
@@ -65,21 +59,18 @@ impl Reed {
     ) {
         let (derivative, space) = space.split_at_mut(table.len() / 2);
         let lowest_taken = (monomial | terms.len()).trailing_zeros() as usize;
-        V::enable(
-            #[inline(always)]
-            || {
-                for variable in more - 1..lowest_taken {
-                    let monomial = monomial | 1 << variable;
-                    if more == 1 {
-                        differentiate(table, variable, &mut derivative[..2 * self.radius + 2]);
-                        terms[monomial] = self.vote(derivative);
-                    } else {
-                        differentiate(table, variable, derivative);
-                        self.find_terms(derivative, monomial, more - 1, space, terms);
-                    }
+        enable!(V, {
+            for variable in more - 1..lowest_taken {
+                let monomial = monomial | 1 << variable;
+                if more == 1 {
+                    differentiate(table, variable, &mut derivative[..2 * self.radius + 2]);
+                    terms[monomial] = self.vote(derivative);
+                } else {
+                    differentiate(table, variable, derivative);
+                    self.find_terms(derivative, monomial, more - 1, space, terms);
                 }
-            },
-        );
+            }
+        });
     }
 
     #[inline(always)]
@@ -117,22 +108,19 @@ fn differentiate<V: Lanes>(table: &[V], variable: usize, derivative: &mut [V]) {
 /// Subtracts a polynomial from a table of values, and clears its terms. The Möbius transform takes
 /// terms to values; its three lowest variables go last, in registers.
 fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
-    V::enable(
-        #[inline(always)]
-        || {
-            let eights = terms.as_chunks_mut::<8>().0;
-            for variable in 0..eights.len().ilog2() {
-                butterflies(eights, 1 << variable);
-            }
-            for (terms, values) in eights.iter_mut().zip(values.as_chunks_mut::<8>().0) {
-                let mut eight = std::mem::replace(terms, Bits::zero());
-                butterflies(&mut eight, 1);
-                butterflies(&mut eight, 2);
-                butterflies(&mut eight, 4);
-                *values = values.xor(eight);
-            }
-        },
-    );
+    enable!(V, {
+        let eights = terms.as_chunks_mut::<8>().0;
+        for variable in 0..eights.len().ilog2() {
+            butterflies(eights, 1 << variable);
+        }
+        for (terms, values) in eights.iter_mut().zip(values.as_chunks_mut::<8>().0) {
+            let mut eight = std::mem::replace(terms, Bits::zero());
+            butterflies(&mut eight, 1);
+            butterflies(&mut eight, 2);
+            butterflies(&mut eight, 4);
+            *values = values.xor(eight);
+        }
+    });
 }
 
 #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::plan::product;
+use super::wire::product;
 use crate::code::ErrorTable;
 use crate::simd::planes::{any, clear, room};
 use crate::simd::{Lanes, Wiring, transpose};

@@ -9,10 +9,11 @@ mod bytes;
 
 use std::arch::x86_64::*;
 
-use bytemuck::{Pod, Zeroable, cast};
+use bytemuck::{Pod, Zeroable};
 
-use super::lanes::{assert_pieces_fit, unroll_eight};
-use super::{Bits, Kernel, Lanes};
+use super::enable::Instructions;
+use super::lanes::{Bits, Kernel, Lanes, unroll_eight};
+use super::x86::{self, assert_pieces_fit};
 
 /// Proof that this CPU has AVX2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,73 +39,17 @@ unsafe impl Zeroable for Avx2 {}
 unsafe impl Pod for Avx2 {}
 
 impl Bits for Avx2 {
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::splat(0)
-    }
-
-    #[inline(always)]
-    fn ones() -> Self {
-        Self::splat(u64::MAX)
-    }
-
-    #[inline(always)]
-    fn xor(self, other: Self) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm256_xor_si256(self.0, other.0) })
-    }
-
-    #[inline(always)]
-    fn and(self, other: Self) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm256_and_si256(self.0, other.0) })
-    }
-
-    #[inline(always)]
-    fn or(self, other: Self) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm256_or_si256(self.0, other.0) })
-    }
+    x86::logic!(xor: _mm256_xor_si256, and: _mm256_and_si256, or: _mm256_or_si256);
 }
 
 impl Lanes for Avx2 {
-    #[inline(always)]
-    fn enable<R>(body: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx2,popcnt")]
-        fn with_avx2<R>(body: impl FnOnce() -> R) -> R {
-            body()
-        }
-        // SAFETY: the back end's contract; `Detected::new` checks these same features.
-        unsafe { with_avx2(body) }
-    }
+    const INSTRUCTIONS: Instructions = Instructions::Avx2;
 
-    #[inline(always)]
-    fn splat(word: u64) -> Self {
-        cast([word; 4])
-    }
-
-    #[inline(always)]
-    fn shl(self, bits: u32) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm256_sllv_epi64(self.0, Self::splat(bits.into()).0) })
-    }
-
-    #[inline(always)]
-    fn shr(self, bits: u32) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm256_srlv_epi64(self.0, Self::splat(bits.into()).0) })
-    }
-
-    #[inline(always)]
-    fn zip(self, other: Self) -> (Self, Self) {
-        // SAFETY: the back end's contract.
-        unsafe {
-            (
-                Self(_mm256_unpacklo_epi8(self.0, other.0)),
-                Self(_mm256_unpackhi_epi8(self.0, other.0)),
-            )
-        }
-    }
+    x86::moves!(
+        shl: _mm256_sllv_epi64,
+        shr: _mm256_srlv_epi64,
+        zip: (_mm256_unpacklo_epi8, _mm256_unpackhi_epi8)
+    );
 
     #[inline(always)]
     fn gather(bytes: &[u8], stride: usize) -> [Self; 8] {
@@ -131,11 +76,5 @@ impl Lanes for Avx2 {
                 _mm_storeu_si128(low.add(stride).cast(), _mm256_extracti128_si256::<1>(rows[i].0));
             });
         }
-    }
-
-    #[inline(always)]
-    fn prefetch(byte: &u8) {
-        // SAFETY: a prefetch cannot fault, and every x86-64 CPU has it.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(byte).cast()) }
     }
 }

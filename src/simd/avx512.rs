@@ -10,10 +10,11 @@ mod bytes;
 
 use std::arch::x86_64::*;
 
-use bytemuck::{Pod, Zeroable, cast};
+use bytemuck::{Pod, Zeroable};
 
-use super::lanes::{assert_pieces_fit, unroll_eight};
-use super::{Bits, Kernel, Lanes, transpose};
+use super::enable::Instructions;
+use super::lanes::{Bits, Kernel, Lanes, unroll_eight};
+use super::x86::{self, assert_pieces_fit};
 
 /// Proof that this CPU has AVX-512.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,48 +61,10 @@ impl<const GFNI: bool> Avx512<GFNI> {
         // SAFETY: the back end's contract.
         Self(unsafe { _mm512_ternarylogic_epi64::<TABLE>(self.0, b.0, c.0) })
     }
-
-    /// Mirrors each 8×8 bit matrix of each row in its antidiagonal.
-    #[inline(always)]
-    fn mirror(mut rows: [Self; 8]) -> [Self; 8] {
-        assert!(GFNI);
-        let antidiagonal = Self::splat(0x0102_0408_1020_4080);
-        for row in &mut rows {
-            // SAFETY: the back end's contract, and `GFNI` is true.
-            row.0 = unsafe { _mm512_gf2p8affine_epi64_epi8::<0>(antidiagonal.0, row.0) };
-        }
-        rows
-    }
 }
 
 impl<const GFNI: bool> Bits for Avx512<GFNI> {
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::splat(0)
-    }
-
-    #[inline(always)]
-    fn ones() -> Self {
-        Self::splat(u64::MAX)
-    }
-
-    #[inline(always)]
-    fn xor(self, other: Self) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm512_xor_si512(self.0, other.0) })
-    }
-
-    #[inline(always)]
-    fn and(self, other: Self) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm512_and_si512(self.0, other.0) })
-    }
-
-    #[inline(always)]
-    fn or(self, other: Self) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm512_or_si512(self.0, other.0) })
-    }
+    x86::logic!(xor: _mm512_xor_si512, and: _mm512_and_si512, or: _mm512_or_si512);
 
     #[inline(always)]
     fn xor3(self, b: Self, c: Self) -> Self {
@@ -118,47 +81,15 @@ impl<const GFNI: bool> Bits for Avx512<GFNI> {
 }
 
 impl<const GFNI: bool> Lanes for Avx512<GFNI> {
-    #[inline(always)]
-    fn enable<R>(body: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx512f,avx512bw,popcnt")]
-        fn with_avx512<R>(body: impl FnOnce() -> R) -> R {
-            body()
-        }
-        #[target_feature(enable = "avx512f,avx512bw,popcnt,gfni")]
-        fn with_gfni<R>(body: impl FnOnce() -> R) -> R {
-            body()
-        }
-        // SAFETY: the back end's contract; `Detected::new` checks these same features.
-        unsafe { if GFNI { with_gfni(body) } else { with_avx512(body) } }
-    }
+    const INSTRUCTIONS: Instructions =
+        if GFNI { Instructions::Avx512Gfni } else { Instructions::Avx512 };
+    const MIRRORS: bool = GFNI;
 
-    #[inline(always)]
-    fn splat(word: u64) -> Self {
-        cast([word; 8])
-    }
-
-    #[inline(always)]
-    fn shl(self, bits: u32) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm512_sllv_epi64(self.0, Self::splat(bits.into()).0) })
-    }
-
-    #[inline(always)]
-    fn shr(self, bits: u32) -> Self {
-        // SAFETY: the back end's contract.
-        Self(unsafe { _mm512_srlv_epi64(self.0, Self::splat(bits.into()).0) })
-    }
-
-    #[inline(always)]
-    fn zip(self, other: Self) -> (Self, Self) {
-        // SAFETY: the back end's contract.
-        unsafe {
-            (
-                Self(_mm512_unpacklo_epi8(self.0, other.0)),
-                Self(_mm512_unpackhi_epi8(self.0, other.0)),
-            )
-        }
-    }
+    x86::moves!(
+        shl: _mm512_sllv_epi64,
+        shr: _mm512_srlv_epi64,
+        zip: (_mm512_unpacklo_epi8, _mm512_unpackhi_epi8)
+    );
 
     #[inline(always)]
     fn gather(bytes: &[u8], stride: usize) -> [Self; 8] {
@@ -193,35 +124,10 @@ impl<const GFNI: bool> Lanes for Avx512<GFNI> {
     }
 
     #[inline(always)]
-    fn prefetch(byte: &u8) {
-        // SAFETY: a prefetch cannot fault, and every x86-64 CPU has it.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(byte).cast()) }
-    }
-
-    /// With GFNI: three rounds of zips bring one byte of each row into a 64-bit word, which one
-    /// instruction then transposes. That takes 4 instructions a row, against 6.
-    #[inline(always)]
-    fn fold(mut rows: [Self; 8]) -> [Self; 8] {
-        if !GFNI {
-            return transpose::swap_bits(rows);
-        }
-        rows.reverse();
-        Self::mirror(transpose::zip(transpose::zip(transpose::zip(rows))))
-    }
-
-    /// Seven rounds of zips on eight rows are the identity, so four undo three.
-    #[inline(always)]
-    fn unfold(rows: [Self; 8]) -> [Self; 8] {
-        if !GFNI {
-            return transpose::swap_bits(rows);
-        }
-        let mut rows = transpose::zip_four_times(Self::mirror(rows));
-        rows.reverse();
-        rows
-    }
-
-    #[inline(always)]
-    fn folded_coordinate(row: usize, byte: usize) -> usize {
-        if GFNI { 16 * row + (byte ^ 7) } else { transpose::swapped_coordinate(row, byte) }
+    fn mirror(self) -> Self {
+        assert!(GFNI);
+        let antidiagonal = Self::splat(0x0102_0408_1020_4080);
+        // SAFETY: the back end's contract, and `GFNI` is true.
+        Self(unsafe { _mm512_gf2p8affine_epi64_epi8::<0>(antidiagonal.0, self.0) })
     }
 }

@@ -3,16 +3,11 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::{Lanes, portable};
+use super::lanes::Kernel;
+use super::portable;
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
 use crate::Error;
-
-/// Work that is written once, for any vector width.
-pub(crate) trait Kernel {
-    type Output;
-    fn run<V: Lanes>(self) -> Self::Output;
-}
 
 /// An instruction set that this CPU has. All back ends give identical bytes.
 ///

@@ -3,7 +3,7 @@
 use bytemuck::Pod;
 
 use super::bytes::Bytes;
-use super::transpose;
+use super::enable::{Instructions, enable};
 
 /// The size of the widest back end's vector.
 pub(crate) const MAX_VECTOR_BYTES: usize = 64;
@@ -25,11 +25,10 @@ macro_rules! unroll_eight {
 }
 pub(super) use unroll_eight;
 
-/// Panics unless `count` pieces of 16 bytes, `stride` apart, lie within `size` bytes.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub(super) fn assert_pieces_fit(size: usize, count: usize, stride: usize) {
-    assert!(size >= stride.saturating_mul(count - 1).saturating_add(16));
+/// Work that is written once, for any vector width.
+pub(crate) trait Kernel {
+    type Output;
+    fn run<V: Lanes>(self) -> Self::Output;
 }
 
 /// Boolean logic on many independent bits.
@@ -66,12 +65,15 @@ pub(crate) trait Bits: Copy {
 pub(crate) trait Lanes: Bits + Bytes + Pod + Send + Sync {
     const BYTES: usize = size_of::<Self>();
     const LANES: usize = 8 * Self::BYTES;
+    const INSTRUCTIONS: Instructions;
+    /// Whether [`mirror`](Self::mirror) exists.
+    const MIRRORS: bool = false;
 
-    /// Calls `body` in a function compiled with this back end's instructions.
-    ///
-    /// The closure and all that it calls must be `#[inline(always)]`. Anything else is still
-    /// correct, but makes a call for each instruction.
-    fn enable<R>(body: impl FnOnce() -> R) -> R;
+    /// [`enable!`] for an `#[inline(always)]` closure. A profile shows it under this name.
+    #[inline(always)]
+    fn enable<R>(body: impl FnOnce() -> R) -> R {
+        enable!(Self, move body())
+    }
 
     fn splat(word: u64) -> Self;
     /// Shifts each 64-bit word towards its high end, by less than 64.
@@ -89,22 +91,10 @@ pub(crate) trait Lanes: Bits + Bytes + Pod + Send + Sync {
     #[inline(always)]
     fn prefetch(_byte: &u8) {}
 
-    /// The first pass of a transposition: afterwards each byte holds one bit of all eight rows.
+    /// Mirrors each 64-bit word, as an 8×8 matrix, in its antidiagonal.
     #[inline(always)]
-    fn fold(rows: [Self; 8]) -> [Self; 8] {
-        transpose::swap_bits(rows)
-    }
-
-    /// The inverse of [`fold`](Self::fold).
-    #[inline(always)]
-    fn unfold(rows: [Self; 8]) -> [Self; 8] {
-        transpose::swap_bits(rows)
-    }
-
-    /// The coordinate, of 128, that `fold` leaves in a given byte of a given row.
-    #[inline(always)]
-    fn folded_coordinate(row: usize, byte: usize) -> usize {
-        transpose::swapped_coordinate(row, byte)
+    fn mirror(self) -> Self {
+        unreachable!("this back end has no such instruction")
     }
 
     /// Loads from the start of `bytes`, at any alignment.

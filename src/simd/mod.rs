@@ -7,15 +7,18 @@ mod avx2;
 mod avx512;
 mod backend;
 pub(crate) mod bytes;
+mod enable;
 mod lanes;
 pub(crate) mod planes;
 mod portable;
 mod tally;
 pub(crate) mod transpose;
 mod wiring;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 pub use backend::Backend;
-pub(crate) use backend::Kernel;
-pub(crate) use lanes::{Bits, CACHE_LINE, Lanes, MAX_VECTOR_BYTES};
+pub(crate) use enable::{Instructions, enable};
+pub(crate) use lanes::{Bits, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES};
 pub(crate) use tally::{Weights, reaches};
 pub(crate) use wiring::{Rotation, Wiring};

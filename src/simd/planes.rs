@@ -1,30 +1,24 @@
 //! Plain loops over planes, compiled with the back end's instructions.
 
-use super::Lanes;
+use super::{Lanes, enable};
 
 /// Replaces each plane by `rule` of it.
 pub(crate) fn map<V: Lanes>(planes: &mut [V], rule: impl Fn(V) -> V) {
-    V::enable(
-        #[inline(always)]
-        move || {
-            for plane in planes {
-                *plane = rule(*plane);
-            }
-        },
-    );
+    enable!(V, move {
+        for plane in planes {
+            *plane = rule(*plane);
+        }
+    });
 }
 
 /// Replaces each plane by `rule` of it and its counterpart in `others`.
 pub(crate) fn combine<V: Lanes>(planes: &mut [V], others: &[V], rule: impl Fn(V, V) -> V) {
     debug_assert_eq!(planes.len(), others.len());
-    V::enable(
-        #[inline(always)]
-        move || {
-            for (plane, &other) in planes.iter_mut().zip(others) {
-                *plane = rule(*plane, other);
-            }
-        },
-    );
+    enable!(V, move {
+        for (plane, &other) in planes.iter_mut().zip(others) {
+            *plane = rule(*plane, other);
+        }
+    });
 }
 
 /// Adds `others` to `planes`, in the given lanes only.
@@ -39,16 +33,13 @@ pub(crate) fn add_in<V: Lanes>(lanes: V, planes: &mut [V], others: &[V]) {
 
 /// The lanes that are set in some plane.
 pub(crate) fn any<V: Lanes>(planes: &[V]) -> V {
-    V::enable(
-        #[inline(always)]
-        || {
-            let mut any = V::zero();
-            for &plane in planes {
-                any = any.or(plane);
-            }
-            any
-        },
-    )
+    enable!(V, {
+        let mut any = V::zero();
+        for &plane in planes {
+            any = any.or(plane);
+        }
+        any
+    })
 }
 
 pub(crate) fn clear<V: Lanes>(planes: &mut [V]) {

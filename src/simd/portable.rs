@@ -5,8 +5,8 @@ mod bytes;
 use bytemuck::cast;
 use wide::{u8x16, u64x2};
 
-use super::lanes::unroll_eight;
-use super::{Bits, Kernel, Lanes};
+use super::enable::Instructions;
+use super::lanes::{Bits, Kernel, Lanes, unroll_eight};
 
 pub(super) fn run<K: Kernel>(kernel: K) -> K::Output {
     kernel.run::<u64x2>()
@@ -40,10 +40,7 @@ impl Bits for u64x2 {
 }
 
 impl Lanes for u64x2 {
-    #[inline(always)]
-    fn enable<R>(body: impl FnOnce() -> R) -> R {
-        body()
-    }
+    const INSTRUCTIONS: Instructions = Instructions::Baseline;
 
     #[inline(always)]
     fn splat(word: u64) -> Self {

@@ -3,7 +3,7 @@
 //! A count is a little-endian list of planes. It starts at 2^DIGITS minus the threshold, so the
 //! comparison is free: a lane has reached the threshold when its count has overflowed.
 
-use super::{Bits, Lanes};
+use super::{Bits, Lanes, enable};
 use crate::limits;
 
 /// Enough digits for any threshold up to a word's length.
@@ -114,19 +114,16 @@ impl<V: Lanes> Weights<V> {
     }
 
     fn with_digits<const DIGITS: usize>(planes: &[V], threshold: usize) -> Self {
-        V::enable(
-            #[inline(always)]
-            || {
-                let tally = Tally::<V, DIGITS>::count(threshold, planes, |&plane| plane);
-                let within = tally.reached.not();
-                let mut total = 0;
-                for (i, digit) in tally.digits.iter().enumerate() {
-                    total += digit.and(within).count_ones() << i;
-                }
-                let start = (1 << DIGITS) - threshold as u64;
-                Self { within, total: total - start * within.count_ones() }
-            },
-        )
+        enable!(V, {
+            let tally = Tally::<V, DIGITS>::count(threshold, planes, |&plane| plane);
+            let within = tally.reached.not();
+            let mut total = 0;
+            for (i, digit) in tally.digits.iter().enumerate() {
+                total += digit.and(within).count_ones() << i;
+            }
+            let start = (1 << DIGITS) - threshold as u64;
+            Self { within, total: total - start * within.count_ones() }
+        })
     }
 }
 

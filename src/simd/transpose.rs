@@ -11,8 +11,8 @@
 //! registers. The first *folds* eight words, so that a byte holds one coordinate of all eight.
 //! The second transposes the bytes of sixteen such rows, in place.
 
-use super::lanes::unroll_eight;
-use super::{CACHE_LINE, Lanes};
+use super::enable::enable;
+use super::lanes::{CACHE_LINE, Lanes, unroll_eight};
 
 /// The coordinates, and the words, of a tile.
 const TILE: usize = 128;
@@ -39,24 +39,19 @@ pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
     // The next block is fetched meanwhile, a few cache lines with each group of words.
     let next = words.get(V::LANES * stride..).unwrap_or_default().as_chunks::<CACHE_LINE>().0;
     let mut next = next[..next.len().min(V::LANES * stride / CACHE_LINE)].chunks(V::BYTES / 8);
-    V::enable(
-        #[inline(always)]
-        || {
-            for (column, tile) in tiles.iter_mut().enumerate() {
-                for group in 0..16 {
-                    for line in next.next().unwrap_or_default() {
-                        V::prefetch(&line[0]);
-                    }
-                    let rows = V::fold(V::gather(
-                        &words[8 * group * step + column * TILE_BYTES..],
-                        stride,
-                    ));
-                    unroll_eight!(i => tile[V::folded_coordinate(i, group)] = rows[i]);
+    enable!(V, {
+        for (column, tile) in tiles.iter_mut().enumerate() {
+            for group in 0..16 {
+                for line in next.next().unwrap_or_default() {
+                    V::prefetch(&line[0]);
                 }
-                transpose_bytes(tile);
+                let rows =
+                    fold(V::gather(&words[8 * group * step + column * TILE_BYTES..], stride));
+                unroll_eight!(i => tile[folded_coordinate::<V>(i, group)] = rows[i]);
             }
-        },
-    );
+            transpose_bytes(tile);
+        }
+    });
 }
 
 /// The inverse of [`slice()`]. It leaves junk in `planes`, and in up to [`OVERRUN`] bytes after
@@ -64,24 +59,58 @@ pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
 pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
     let step = V::LANES / TILE * stride;
-    V::enable(
-        #[inline(always)]
-        || {
-            // A word's last tile spills into the next word, so it is written first.
-            for (column, tile) in tiles.iter_mut().enumerate().rev() {
-                transpose_bytes(tile);
-                for group in 0..16 {
-                    let mut rows = [V::zero(); 8];
-                    unroll_eight!(i => rows[i] = tile[V::folded_coordinate(i, group)]);
-                    V::scatter(
-                        V::unfold(rows),
-                        &mut words[8 * group * step + column * TILE_BYTES..],
-                        stride,
-                    );
-                }
+    enable!(V, {
+        // A word's last tile spills into the next word, so it is written first.
+        for (column, tile) in tiles.iter_mut().enumerate().rev() {
+            transpose_bytes(tile);
+            for group in 0..16 {
+                let mut rows = [V::zero(); 8];
+                unroll_eight!(i => rows[i] = tile[folded_coordinate::<V>(i, group)]);
+                V::scatter(
+                    unfold(rows),
+                    &mut words[8 * group * step + column * TILE_BYTES..],
+                    stride,
+                );
             }
-        },
-    );
+        }
+    });
+}
+
+/// The first pass: afterwards each byte holds one bit of all eight rows.
+///
+/// Where a back end mirrors, three rounds of zips bring one byte of each row into a 64-bit word,
+/// which one instruction then transposes. That takes 4 instructions a row, against 6.
+#[inline(always)]
+fn fold<V: Lanes>(mut rows: [V; 8]) -> [V; 8] {
+    if !V::MIRRORS {
+        return swap_bits(rows);
+    }
+    rows.reverse();
+    mirror(zip(zip(zip(rows))))
+}
+
+/// The inverse of [`fold`]. Seven rounds of zips on eight rows are the identity, so four undo
+/// three.
+#[inline(always)]
+fn unfold<V: Lanes>(rows: [V; 8]) -> [V; 8] {
+    if !V::MIRRORS {
+        return swap_bits(rows);
+    }
+    let mut rows = zip_four_times(mirror(rows));
+    rows.reverse();
+    rows
+}
+
+/// The coordinate, of 128, that [`fold`] leaves in a given byte of a given row.
+#[inline(always)]
+fn folded_coordinate<V: Lanes>(row: usize, byte: usize) -> usize {
+    if V::MIRRORS { 16 * row + (byte ^ 7) } else { 8 * byte + row }
+}
+
+#[inline(always)]
+fn mirror<V: Lanes>(mut rows: [V; 8]) -> [V; 8] {
+    unroll_eight!(i => rows[i] = rows[i].mirror());
+    rows
 }
 
 /// The second pass, which is its own inverse.
@@ -90,18 +119,18 @@ fn transpose_bytes<V: Lanes>(tile: &mut [V; TILE]) {
     for row in 0..8 {
         let mut groups = [V::zero(); 16];
         unroll_eight!(i => for i in [i, i + 8] {
-            groups[i] = tile[V::folded_coordinate(row, i)];
+            groups[i] = tile[folded_coordinate::<V>(row, i)];
         });
         let planes = zip_four_times(groups);
         unroll_eight!(i => for i in [i, i + 8] {
-            tile[V::folded_coordinate(row, i)] = planes[i];
+            tile[folded_coordinate::<V>(row, i)] = planes[i];
         });
     }
 }
 
 /// A perfect shuffle: it rotates the bits of each byte's address (row, then place) left by one.
 #[inline(always)]
-pub(super) fn zip<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
+fn zip<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
     let mut zipped = rows;
     unroll_eight!(i => if i < N / 2 {
         (zipped[2 * i], zipped[2 * i + 1]) = rows[i].zip(rows[i + N / 2]);
@@ -110,23 +139,17 @@ pub(super) fn zip<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
 }
 
 #[inline(always)]
-pub(super) fn zip_four_times<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
+pub(crate) fn zip_four_times<V: Lanes, const N: usize>(rows: [V; N]) -> [V; N] {
     zip(zip(zip(zip(rows))))
 }
 
 /// Exchanges bit `j` of row `i` with bit `i` of row `j`, in every byte.
 #[inline(always)]
-pub(super) fn swap_bits<V: Lanes>(mut rows: [V; 8]) -> [V; 8] {
+fn swap_bits<V: Lanes>(mut rows: [V; 8]) -> [V; 8] {
     swap_blocks::<V, 4>(&mut rows, 0x0f0f_0f0f_0f0f_0f0f);
     swap_blocks::<V, 2>(&mut rows, 0x3333_3333_3333_3333);
     swap_blocks::<V, 1>(&mut rows, 0x5555_5555_5555_5555);
     rows
-}
-
-/// The coordinate that [`swap_bits`] leaves in a given byte of a given row.
-#[inline(always)]
-pub(super) fn swapped_coordinate(row: usize, byte: usize) -> usize {
-    8 * byte + row
 }
 
 #[inline(always)]

@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use super::{Bits, Lanes, reaches};
+use super::{Bits, Lanes, enable, reaches};
 
 const WINDOW: usize = 4;
 const SEAM: usize = 2 * (WINDOW - 1);
@@ -241,19 +241,16 @@ impl Wiring {
         planes: &mut [V],
         mut work: impl FnMut(&mut [V], &Step, &[u32]),
     ) {
-        V::enable(
-            #[inline(always)]
-            move || {
-                self.copy_seams(planes);
-                for step in &self.steps {
-                    work(
-                        planes,
-                        step,
-                        &self.sources[step.sources.start as usize..step.sources.end as usize],
-                    );
-                }
-            },
-        );
+        enable!(V, move {
+            self.copy_seams(planes);
+            for step in &self.steps {
+                work(
+                    planes,
+                    step,
+                    &self.sources[step.sources.start as usize..step.sources.end as usize],
+                );
+            }
+        });
     }
 }
 

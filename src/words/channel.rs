@@ -3,7 +3,7 @@ use rand_distr::Exp1;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::batch::{Sizes, whole_words};
-use super::{Reader, Writer, pipeline};
+use super::{Reader, Writer, stream};
 use crate::{Error, limits};
 
 /// Flips bits at random, to test and measure decoders.
@@ -99,12 +99,6 @@ impl Channel {
             output.copy_from_slice(input);
             self.corrupt_batch(first, output)
         };
-        pipeline::run(
-            Sizes { input: self.length, output: self.length },
-            input,
-            output,
-            work,
-            |()| (),
-        )
+        stream::run(Sizes { input: self.length, output: self.length }, input, output, work, |()| ())
     }
 }

@@ -30,7 +30,11 @@ pub(super) struct Piece {
 impl MappedFile {
     /// Gives the file back if it cannot be mapped. Devices and some virtual files report a size
     /// of zero, and some file systems cannot map.
-    pub(super) fn new(file: File) -> Result<Self, File> {
+    ///
+    /// # Safety
+    ///
+    /// The file must not change while this value or any [`Piece`] of it lives.
+    pub(super) unsafe fn new(file: File) -> Result<Self, File> {
         let size = file
             .metadata()
             .ok()
@@ -46,6 +50,12 @@ impl MappedFile {
 
     pub(super) fn size(&self) -> u64 {
         self.unmapped.end
+    }
+
+    /// A file that is cut within its last page shows zeros there, and raises no signal. So a
+    /// stream checks once more at its end.
+    pub(super) fn check_size(&self) -> io::Result<()> {
+        check_size(&self.file, self.size())
     }
 
     /// The next `size` bytes, or all that are left. The size must be the same in every call.
@@ -65,14 +75,20 @@ impl MappedFile {
     }
 }
 
-fn map(file: &File, offset: u64, size: usize) -> io::Result<Arc<Mmap>> {
-    if file.metadata()?.len() < offset + size as u64 {
+/// Fails if a file is no longer as long as this.
+pub(super) fn check_size(file: &File, size: u64) -> io::Result<()> {
+    if file.metadata()?.len() < size {
         return Err(io::Error::new(
             io::ErrorKind::UnexpectedEof,
             "the file shrank while it was read",
         ));
     }
-    // SAFETY: the file must not change while it is mapped, which `Reader::mapped` asks of its
+    Ok(())
+}
+
+fn map(file: &File, offset: u64, size: usize) -> io::Result<Arc<Mmap>> {
+    check_size(file, offset + size as u64)?;
+    // SAFETY: the file does not change while it is mapped, which `MappedFile::new` asks of its
     // caller. The bytes are only copied or transposed, and never used as an index or a length.
     let window = unsafe { MmapOptions::new().offset(offset).len(size).map(file) }?;
     #[cfg(unix)]

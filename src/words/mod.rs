@@ -5,13 +5,14 @@
 //! byte ⌊i/8⌋. Batches and streams use the threads of the current [`rayon`] pool.
 
 pub(crate) mod batch;
+pub(crate) mod blocks;
 mod channel;
-pub(crate) mod decoder;
-pub(crate) mod encoder;
 mod format;
+pub(crate) mod hard;
 mod map;
-mod pipeline;
-mod single;
+mod pace;
+pub(crate) mod single;
+pub(crate) mod stream;
 
 pub use channel::Channel;
 

@@ -5,7 +5,7 @@ use bitvec::prelude::*;
 use crate::Error;
 use crate::decode::packed::Packed;
 
-pub(super) fn expect_bits<T: BitStore>(bits: &BitSlice<T>, expected: usize) -> Result<(), Error> {
+pub(crate) fn expect_bits<T: BitStore>(bits: &BitSlice<T>, expected: usize) -> Result<(), Error> {
     if bits.len() == expected {
         Ok(())
     } else {
@@ -14,14 +14,14 @@ pub(super) fn expect_bits<T: BitStore>(bits: &BitSlice<T>, expected: usize) -> R
 }
 
 /// Fills a word's first blocks of `k` bits.
-pub(super) fn load<T: BitStore>(bits: &BitSlice<T>, k: usize, word: &mut Packed<'_>) {
+pub(crate) fn load<T: BitStore>(bits: &BitSlice<T>, k: usize, word: &mut Packed<'_>) {
     for (element, block) in word.blocks().zip(bits.chunks(k)) {
         element.iter_mut().zip(block.chunks(64)).for_each(|(word, bits)| *word = bits.load_le());
     }
 }
 
 /// The first `length` bits of a word.
-pub(super) fn store(word: &mut Packed<'_>, k: usize, length: usize) -> BitVec {
+pub(crate) fn store(word: &mut Packed<'_>, k: usize, length: usize) -> BitVec {
     let mut bits = BitVec::repeat(false, length);
     for (element, block) in word.blocks().zip(bits.chunks_mut(k)) {
         element.iter().zip(block.chunks_mut(64)).for_each(|(&word, bits)| bits.store_le(word));
@@ -29,11 +29,11 @@ pub(super) fn store(word: &mut Packed<'_>, k: usize, length: usize) -> BitVec {
     bits
 }
 
-pub(super) fn to_bytes<T: BitStore>(bits: &BitSlice<T>) -> Vec<u8> {
+pub(crate) fn to_bytes<T: BitStore>(bits: &BitSlice<T>) -> Vec<u8> {
     bits.chunks(8).map(BitSlice::load_le).collect()
 }
 
-pub(super) fn from_bytes(bytes: &[u8], length: usize) -> BitVec {
+pub(crate) fn from_bytes(bytes: &[u8], length: usize) -> BitVec {
     let mut bits = BitVec::repeat(false, length);
     bits.chunks_mut(8).zip(bytes).for_each(|(bits, &byte)| bits.store_le(byte));
     bits

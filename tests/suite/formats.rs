@@ -60,6 +60,13 @@ fn text_is_read_however_it_was_saved() {
         "bit 0\tbit 1\tbit 2\tbit 3\tbit 4\n1\t0\t1\t1\t0\n0\t1\t0\t0\t1\n",
         "0,1,2,3,4\n1,0,1,1,0\n0,1,0,0,1\n",
         "received\n10110\n01001\n",
+        ",0,1,2,3,4\n0,1,0,1,1,0\n1,0,1,0,0,1\n",
+        "\t0\t1\t2\t3\t4\n7\t1\t0\t1\t1\t0\n9\t0\t1\t0\t0\t1\n",
+        "\"\",\"V1\",\"V2\",\"V3\",\"V4\",\"V5\"\n\"1\",1,0,1,1,0\n\"2\",0,1,0,0,1\n",
+        "index;a;b;c;d;e\nfirst;1;0;1;1;0\nsecond;0;1;0;0;1\n",
+        "Received words, May 2024\n\n10110\n01001\n",
+        "Link test [run 3];;;;\nb0;b1;b2;b3;b4\n1;0;1;1;0\n0;1;0;0;1\n",
+        "Words from the link\n,0,1,2,3,4\n0,1,0,1,1,0\n1,0,1,0,0,1\n",
         &savetxt,
     ];
     for variant in variants {
@@ -94,6 +101,13 @@ fn bad_text_is_an_error_with_line_and_column() {
         ("x,x,x,x,x\n", 1, 1),
         ("nan,a,b,c,d\n", 1, 1),
         ("a,b,c\n", 1, 1),
+        // Nor these as titles.
+        ("word: 10110\n01001\n", 1, 1),
+        ("True False True Tru False\n01001\n", 1, 17),
+        ("yes,no,yes,yes,no\n01001\n", 1, 1),
+        ("only some prose\nand no words\n", 1, 1),
+        // Without a header, a first column may be a bit.
+        ("0,1,0,1,1,0\n1,0,1,0,0,1\n", 1, 11),
     ];
     for (input, line, column) in cases {
         match text(input) {
@@ -104,6 +118,36 @@ fn bad_text_is_an_error_with_line_and_column() {
         }
     }
     assert!(text(vec![b' '; 40 << 20]).unwrap_err().to_string().contains("limit"));
+}
+
+#[test]
+fn a_wrong_number_of_columns_is_blamed_on_the_row() {
+    let cases = [
+        ("a,b,c,d,e,f\n1,0,1,1,0,1\n", "line 2", "6 columns, 1 too many"),
+        ("0,1,2,3,4,5\n1,0,1,1,0,1\n", "line 2", "6 columns, 1 too many"),
+        ("a,b,c,d\n1,0,1,1\n", "line 2", "4 columns, 1 too few"),
+        (",0,1,2,3,4\n0,1,0,1,1,0\n1,0,1,0,0\n", "line 3", "4 columns, 1 too few"),
+        ("1,0,1,1,0\n7,1,0,1,1,0\n", "line 2", "6 columns, 1 too many"),
+    ];
+    for (input, line, cause) in cases {
+        let error = text(input).unwrap_err().to_string();
+        assert!(error.starts_with(line) && error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn a_fault_is_found_at_every_place_of_a_plain_row() {
+    for (bits, separator) in [(5, ""), (16, ""), (37, ""), (8, ","), (37, " ")] {
+        let row = vec!["1"; bits].join(separator);
+        for (place, fault) in
+            (0..row.len()).flat_map(|place| ["2", "q", "-"].map(|fault| (place, fault)))
+        {
+            let input =
+                format!("{row}\r\n{row}\r\n{}{fault}{}\r\n", &row[..place], &row[place + 1..]);
+            let result = convert(input.as_bytes(), bits, Format::Text, Format::Packed);
+            assert!(matches!(result, Err(Error::Syntax { line: 3, .. })), "{input:?}: {result:?}");
+        }
+    }
 }
 
 fn npy(dictionary: &str, body: &[u8]) -> Vec<u8> {
@@ -133,6 +177,36 @@ fn arrays_saved_by_numpy_are_read() {
             expected,
             "{file:?}"
         );
+    }
+}
+
+#[test]
+fn an_array_is_read_however_its_header_is_spelled() {
+    let body = [1, 0, 1, 1, 0, 0, 1, 0, 0, 1];
+    let read = |file: &[u8]| convert(file, 5, Format::Npy, Format::Npy).unwrap();
+    let clean = convert(&PACKED, 5, Format::Packed, Format::Npy).unwrap();
+    for descr in ["'u1'", "'=u1'", "'B'", "'?'", "'uint8'", "\"bool\"", "u'|i1'", "'>B'"] {
+        for shape in ["(2, 5)", "(2L, 5L)", "(10,)", "(10L,)"] {
+            assert_eq!(read(&array(descr, "False", shape, &body)), clean, "{descr} {shape}");
+        }
+    }
+    assert_eq!(read(&array("'B'", "True", "(10,)", &body)), clean);
+    let floats: Vec<u8> = body.iter().flat_map(|&bit| f32::from(bit).to_ne_bytes()).collect();
+    assert_eq!(read(&array("'float32'", "False", "(2, 5)", &floats)), clean);
+}
+
+#[test]
+fn leading_axes_are_kept_in_either_order() {
+    let body: Vec<u8> = noise(2 * 3 * 4 * 5, 1).iter().map(|byte| byte & 1).collect();
+    let fortran: Vec<u8> =
+        (0..120).map(|i| body[i % 2 * 60 + i / 2 % 3 * 20 + i / 6 % 4 * 5 + i / 24]).collect();
+    for (order, input) in [("False", &body), ("True", &fortran)] {
+        let output =
+            convert(&array("'|u1'", order, "(2, 3, 4, 5)", input), 5, Format::Npy, Format::Npy)
+                .unwrap();
+        let array = npyz::NpyFile::new(&output[..]).unwrap();
+        assert_eq!(array.shape(), [2, 3, 4, 5]);
+        assert_eq!(array.into_vec::<u8>().unwrap(), body);
     }
 }
 

@@ -9,6 +9,7 @@ mod damage;
 mod decoders;
 mod formats;
 mod reference;
+mod streams;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;

@@ -6,6 +6,7 @@ mod console;
 mod failure;
 mod files;
 mod line;
+mod map;
 mod subject;
 
 use std::process::ExitCode;

@@ -1,8 +1,11 @@
 //! One binary number for each bit: the unpacked format, and the body of a numpy array.
 
-use std::io::{BufReader, Read};
+use std::io::{BufRead, BufReader, Read};
 
-use super::reader::Parser;
+use tempfile::SpooledTempFile;
+
+use super::bits;
+use super::parser::Parser;
 use crate::Error;
 use crate::io::fill;
 use crate::words::batch::whole_words;
@@ -25,10 +28,7 @@ impl Element {
 
     /// Packs numbers into bits, or returns the index of the first that is neither 0 nor 1.
     pub(super) fn pack(&self, numbers: &[u8], packed: &mut [u8]) -> Result<(), usize> {
-        if self.size() == 1 && numbers.iter().fold(0, |any, byte| any | byte) <= 1 {
-            for (byte, bits) in packed.iter_mut().zip(numbers.chunks(8)) {
-                *byte = bits.iter().rev().fold(0, |byte, bit| byte << 1 | bit);
-            }
+        if self.size() == 1 && bits::pack(numbers, 0, packed) {
             return Ok(());
         }
         packed.fill(0);
@@ -56,6 +56,11 @@ pub(super) fn wrong_array_size() -> Error {
     Error::Invalid("the array's data is not the size that its header states".into())
 }
 
+/// Room for packed bits that must wait: in memory while they are few, and then on disk.
+pub(super) fn spool() -> SpooledTempFile {
+    SpooledTempFile::new(16 << 20)
+}
+
 /// Words stored one after another.
 pub(super) struct Rows<R> {
     input: BufReader<R>,
@@ -70,15 +75,20 @@ pub(super) struct Rows<R> {
 impl<R: Read> Rows<R> {
     pub(super) fn new(input: R, element: Element, bits: usize, announced: Option<u64>) -> Self {
         let (input, row) =
-            (BufReader::with_capacity(1 << 16, input), vec![0; bits * element.size()]);
+            (BufReader::with_capacity(1 << 17, input), vec![0; bits * element.size()]);
         Self { input, element, row, stride: bits.div_ceil(8), words: 0, announced }
     }
 }
 
-impl<R: Read + Send> Parser for Rows<R> {
+impl<R: Read> Parser for Rows<R> {
     fn parse(&mut self, packed: &mut [u8]) -> Result<usize, Error> {
         for (count, word) in packed.chunks_exact_mut(self.stride).enumerate() {
-            let size = fill(&mut self.input, &mut self.row).map_err(Error::Read)?;
+            // A row that lies whole in the input's buffer is packed from there.
+            let buffered = self.input.buffer().len() >= self.row.len();
+            let size = match buffered {
+                true => self.row.len(),
+                false => fill(&mut self.input, &mut self.row).map_err(Error::Read)?,
+            };
             let expected = |words: u64| if self.words < words { self.row.len() } else { 0 };
             if self.announced.is_some_and(|words| size != expected(words)) {
                 return Err(wrong_array_size());
@@ -87,9 +97,9 @@ impl<R: Read + Send> Parser for Rows<R> {
                 whole_words(self.words * self.row.len() as u64 + size as u64, self.row.len())?;
                 return Ok(count);
             }
-            self.element
-                .pack(&self.row, word)
-                .map_err(|coordinate| not_a_bit(self.words, coordinate))?;
+            let row = if buffered { &self.input.buffer()[..size] } else { &self.row };
+            self.element.pack(row, word).map_err(|coordinate| not_a_bit(self.words, coordinate))?;
+            self.input.consume(if buffered { size } else { 0 });
             self.words += 1;
         }
         Ok(packed.len() / self.stride)

@@ -1,73 +1,103 @@
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read};
+use std::ops::ControlFlow;
 
-use super::elements::{Element, Rows};
-use super::text::TextWords;
-use super::{Format, npy, reverse_bytes};
-use crate::Error;
-use crate::words::batch::{CHUNK_BYTES, whole_words};
-use crate::words::map::{MappedFile, Piece};
+use super::kind::Format;
+use super::meter::Meter;
+use super::source::Source;
+use crate::progress::Watcher;
+use crate::words::map::{MappedFile, check_size};
+use crate::{Error, Progress};
 
 /// A file of words, for a stream to read.
 pub struct Reader<'a> {
     input: Input<'a>,
     format: Format,
-    progress: Progress<'a>,
+    meter: Meter<'a>,
 }
 
 enum Input<'a> {
     Stream(Box<dyn Read + Send + 'a>),
-    File(File),
+    Mapped(MappedFile),
 }
-
-type Progress<'a> = Box<dyn FnMut(u64) + Send + 'a>;
 
 impl<'a> Reader<'a> {
     /// Reads from any source, which needs no buffer of its own.
     pub fn new(input: impl Read + Send + 'a, format: Format) -> Self {
-        Self { input: Input::Stream(Box::new(input)), format, progress: Box::new(|_| ()) }
+        Self { input: Input::Stream(Box::new(input)), format, meter: Meter::default() }
+    }
+
+    /// Reads a file, and a packed one from its start. A watcher is told its size.
+    ///
+    /// No safe function can map a file that another process may change, so this one does not.
+    /// [`Reader::memory_mapped`] does.
+    pub fn mapped(file: File, format: Format) -> Self {
+        let metadata = file.metadata().ok().filter(|metadata| metadata.is_file());
+        let size = metadata.map(|metadata| metadata.len()).filter(|&size| size > 0);
+        let mut reader = match size {
+            Some(size) if format == Format::Packed => {
+                Self::new(FromStart { file, size, offset: 0 }, format)
+            }
+            _ => Self::new(file, format),
+        };
+        reader.meter.total = size;
+        reader
     }
 
     /// Maps a packed file from its start, which saves a copy. What cannot be mapped is read.
     ///
-    /// The file must not change meanwhile, which no program can enforce on others. If it does,
-    /// words may come out wrong, and if it shrinks, the system may kill the process. Where that
-    /// cannot be ruled out, use [`Reader::new`].
-    pub fn mapped(file: File, format: Format) -> Self {
-        Self { input: Input::File(file), format, progress: Box::new(|_| ()) }
+    /// # Safety
+    ///
+    /// The file must not change until the reader is dropped or its stream has ended, which no
+    /// program can enforce on others. A file that shrinks usually gives [`Error::Read`], but the
+    /// system may instead kill the process, with SIGBUS on Unix.
+    #[allow(unsafe_code)]
+    pub unsafe fn memory_mapped(file: File, format: Format) -> Self {
+        if format != Format::Packed {
+            return Self::mapped(file, format);
+        }
+        // SAFETY: the caller has promised the same.
+        match unsafe { MappedFile::new(file) } {
+            Ok(file) => {
+                let mut meter = Meter::default();
+                meter.total = Some(file.size());
+                Self { input: Input::Mapped(file), format, meter }
+            }
+            Err(file) => Self::mapped(file, format),
+        }
     }
 
     /// Calls `progress` with the number of bytes taken from the input since its last call.
     #[must_use]
-    pub fn with_progress(self, progress: impl FnMut(u64) + Send + 'a) -> Self {
-        Self { progress: Box::new(progress), ..self }
+    pub fn with_progress(mut self, progress: impl FnMut(u64) + Send + 'a) -> Self {
+        *self.meter.progress.get_mut() = Some(Box::new(progress));
+        self
     }
 
-    pub(in crate::words) fn open(self, bits: usize) -> Result<Source<'a>, Error> {
-        let Self { input, format, progress } = self;
-        let stride = bits.div_ceil(8);
-        let input = match input {
-            Input::Stream(input) => input,
-            Input::File(file) if format == Format::Packed => match MappedFile::new(file) {
-                Ok(file) => {
-                    whole_words(file.size(), stride)?;
-                    return Ok(Source { stride, kind: Kind::Mapped(file, progress) });
-                }
-                Err(file) => Box::new(file),
-            },
-            Input::File(file) => Box::new(file),
+    /// Shows `watcher` the bytes taken from the input so far. If it breaks, the stream ends with
+    /// [`Error::Cancelled`].
+    #[must_use]
+    pub fn with_watcher(
+        mut self,
+        watcher: impl FnMut(Progress) -> ControlFlow<()> + Send + 'a,
+    ) -> Self {
+        *self.meter.watcher.get_mut() = Watcher::new(watcher);
+        self
+    }
+
+    /// Opens the file for words of `bits` bits, and gives it to `stream`.
+    pub(crate) fn open<T>(
+        self,
+        bits: usize,
+        stream: impl FnOnce(Source<'_>, &Meter<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let Self { input, format, meter } = self;
+        let source = match input {
+            Input::Stream(input) => Source::parsed(input, format, bits, &meter),
+            Input::Mapped(file) => Source::mapped(file, bits, &meter),
         };
-        let input = Counted { input, progress };
-        let parser: Box<dyn Parser + 'a> = match format {
-            Format::Packed | Format::PackedMsb => {
-                Box::new(PackedWords { input, format, stride, size: 0 })
-            }
-            Format::Unpacked => Box::new(Rows::new(input, Element::byte(), bits, None)),
-            Format::Text | Format::Csv | Format::Tsv => Box::new(TextWords::new(input, bits)?),
-            Format::Npy => npy::open(input, bits)?,
-        };
-        Ok(Source { stride, kind: Kind::Parsed(parser) })
+        source.and_then(|source| stream(source, &meter)).map_err(|error| meter.explain(error))
     }
 }
 
@@ -77,97 +107,29 @@ impl fmt::Debug for Reader<'_> {
     }
 }
 
-/// A format's reader, for words of one length.
-pub(super) trait Parser: Send {
-    /// Fills a buffer of whole words, and returns how many. They are fewer only at the end.
-    fn parse(&mut self, packed: &mut [u8]) -> Result<usize, Error>;
-}
-
-/// An open [`Reader`].
-pub(in crate::words) struct Source<'a> {
-    stride: usize,
-    kind: Kind<'a>,
-}
-
-enum Kind<'a> {
-    Mapped(MappedFile, Progress<'a>),
-    Parsed(Box<dyn Parser + 'a>),
-}
-
-impl Source<'_> {
-    /// Threads that map small chunks wait for each other's page tables.
-    pub(in crate::words) fn chunk_bytes(&self) -> usize {
-        if let Kind::Mapped(..) = self.kind { 4 * CHUNK_BYTES } else { CHUNK_BYTES }
-    }
-
-    /// The next `words` packed words, or all that are left.
-    pub(in crate::words) fn read<'b>(
-        &mut self,
-        words: usize,
-        buffer: &'b mut Vec<u8>,
-    ) -> Result<Chunk<'b>, Error> {
-        match &mut self.kind {
-            Kind::Mapped(file, progress) => {
-                let piece = file.next(words * self.stride).map_err(Error::Read)?;
-                progress(piece.len() as u64);
-                Ok(Chunk::Mapped(piece))
-            }
-            Kind::Parsed(parser) => {
-                buffer.resize(words * self.stride, 0);
-                let words = parser.parse(buffer)?;
-                Ok(Chunk::Buffered(&buffer[..words * self.stride]))
-            }
-        }
-    }
-}
-
-pub(in crate::words) enum Chunk<'a> {
-    Mapped(Piece),
-    Buffered(&'a [u8]),
-}
-
-impl Chunk<'_> {
-    pub(in crate::words) fn len(&self) -> usize {
-        match self {
-            Self::Mapped(piece) => piece.len(),
-            Self::Buffered(bytes) => bytes.len(),
-        }
-    }
-
-    pub(in crate::words) fn load(&self) -> Result<&[u8], Error> {
-        match self {
-            Self::Mapped(piece) => piece.load().map_err(Error::Read),
-            Self::Buffered(bytes) => Ok(bytes),
-        }
-    }
-}
-
-struct Counted<'a> {
-    input: Box<dyn Read + Send + 'a>,
-    progress: Progress<'a>,
-}
-
-impl Read for Counted<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.input.read(buffer).inspect(|&size| (self.progress)(size as u64))
-    }
-}
-
-struct PackedWords<R> {
-    input: R,
-    format: Format,
-    stride: usize,
+/// A file as a map would show it: from its start to the size that it had, wherever its cursor is.
+struct FromStart {
+    file: File,
     size: u64,
+    offset: u64,
 }
 
-impl<R: Read + Send> Parser for PackedWords<R> {
-    fn parse(&mut self, packed: &mut [u8]) -> Result<usize, Error> {
-        let size = crate::io::fill(&mut self.input, packed).map_err(Error::Read)?;
-        self.size += size as u64;
-        whole_words(self.size, self.stride)?;
-        if self.format == Format::PackedMsb {
-            reverse_bytes(&mut packed[..size]);
+impl Read for FromStart {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let wanted = (self.size - self.offset).min(buffer.len() as u64) as usize;
+        #[cfg(unix)]
+        let size =
+            std::os::unix::fs::FileExt::read_at(&self.file, &mut buffer[..wanted], self.offset)?;
+        #[cfg(windows)]
+        let size = std::os::windows::fs::FileExt::seek_read(
+            &self.file,
+            &mut buffer[..wanted],
+            self.offset,
+        )?;
+        if size == 0 {
+            check_size(&self.file, self.size)?;
         }
-        Ok(size / self.stride)
+        self.offset += size as u64;
+        Ok(size)
     }
 }

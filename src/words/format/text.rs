@@ -1,12 +1,16 @@
 //! One word a line, as numpy, MATLAB, a spreadsheet or Python would write it.
 
-use std::collections::HashSet;
 use std::io::Read;
 
-use super::reader::Parser;
+use super::bits;
+use super::cells::parse_word;
+use super::parser::Parser;
+use super::preamble::{Preamble, classify, is_title};
 use crate::Error;
-use crate::error::abridge;
-use crate::lines::{Line, Lines};
+use crate::lines::Lines;
+
+/// The most titles and headers above the words. A longer run of prose is some other file.
+const PREAMBLE_ROWS: usize = 8;
 
 pub(super) struct TextWords<R> {
     lines: Lines<R>,
@@ -14,134 +18,92 @@ pub(super) struct TextWords<R> {
     /// Words that were read and not yet taken. A nested list has many on one line.
     pending: Vec<u8>,
     taken: usize,
-    first_row: bool,
+    /// The rows that may yet be titles or headers. None may, after the first word.
+    preamble: usize,
+    /// What is wrong with a title, if no word follows it.
+    lone_title: Option<Error>,
+    /// The separator after each row's label, if the header has announced labels.
+    index: Option<char>,
 }
 
 impl<R: Read> TextWords<R> {
     pub(super) fn new(input: R, bits: usize) -> Result<Self, Error> {
-        Ok(Self { lines: Lines::new(input)?, bits, pending: Vec::new(), taken: 0, first_row: true })
+        let (lines, pending) = (Lines::new(input)?, Vec::new());
+        Ok(Self {
+            lines,
+            bits,
+            pending,
+            taken: 0,
+            preamble: PREAMBLE_ROWS,
+            lone_title: None,
+            index: None,
+        })
     }
 
-    /// Reads one more line into `pending`. Returns false at the end.
+    /// Takes the next line if it is as programs write it: bare digits, together or one byte apart.
+    fn take_plain_line(&mut self, word: &mut [u8]) -> bool {
+        let separated = |text: &[u8], word: &mut [u8]| matches!(text, [_, separator @ (b',' | b';' | b' ' | b'\t'), ..] if bits::pack_separated(text, *separator, word));
+        self.preamble == 0
+            && self.index.is_none()
+            && (self.lines.take_if(self.bits, |text| bits::pack(text, b'0', word))
+                || self.lines.take_if(2 * self.bits - 1, |text| separated(text, word)))
+    }
+
+    /// Reads one more line of any kind into `pending`. Returns false at the end.
     fn read_line(&mut self) -> Result<bool, Error> {
-        let Some(line) = self.lines.next()? else { return Ok(false) };
+        let Some(line) = self.lines.next()? else {
+            return self.lone_title.take().map_or(Ok(false), Err);
+        };
         self.pending.clear();
         self.taken = 0;
-        for row in line.text.split(is_bracket) {
-            // Spreadsheets pad short and empty rows with separators.
-            let row = row
-                .trim_end_matches(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '\x1a'))
-                .trim_start();
-            if row.is_empty()
-                || row == "\"\""
-                || (std::mem::take(&mut self.first_row) && is_header(row, self.bits))
-            {
+        // Brackets part the words of a list, but not a title.
+        let whole = self.preamble > 0 && is_title(trim(line.text), self.bits);
+        for raw in line.text.split(|c| !whole && matches!(c, '[' | ']')) {
+            let row = trim(raw);
+            if row.is_empty() || row == "\"\"" {
                 continue;
             }
+            let unlabelled = self.index.and_then(|index| raw.split_once(index));
             let start = self.pending.len();
             self.pending.resize(start + self.bits.div_ceil(8), 0);
-            parse_word(line, row, self.bits, &mut self.pending[start..])?;
+            let cells = unlabelled.map_or(row, |(_, cells)| trim(cells));
+            let Err(error) = parse_word(line, cells, self.bits, &mut self.pending[start..]) else {
+                (self.preamble, self.lone_title) = (0, None);
+                continue;
+            };
+            self.pending.truncate(start);
+            match (self.preamble > 0).then(|| classify(raw, row, self.bits)).flatten() {
+                Some(Preamble::Title) => _ = self.lone_title.get_or_insert(error),
+                Some(Preamble::Header) => {}
+                Some(Preamble::IndexedHeader(index)) => self.index = Some(index),
+                None => return Err(error),
+            }
+            self.preamble -= 1;
         }
         Ok(true)
     }
 }
 
-impl<R: Read + Send> Parser for TextWords<R> {
+impl<R: Read> Parser for TextWords<R> {
     fn parse(&mut self, packed: &mut [u8]) -> Result<usize, Error> {
-        let mut filled = 0;
-        while filled < packed.len() && (self.taken < self.pending.len() || self.read_line()?) {
-            let size = (self.pending.len() - self.taken).min(packed.len() - filled);
-            packed[filled..][..size].copy_from_slice(&self.pending[self.taken..][..size]);
-            (filled, self.taken) = (filled + size, self.taken + size);
+        let (stride, mut filled) = (self.bits.div_ceil(8), 0);
+        while filled < packed.len() {
+            if self.taken < self.pending.len() {
+                let size = (self.pending.len() - self.taken).min(packed.len() - filled);
+                packed[filled..][..size].copy_from_slice(&self.pending[self.taken..][..size]);
+                (filled, self.taken) = (filled + size, self.taken + size);
+            } else if self.take_plain_line(&mut packed[filled..][..stride]) {
+                filled += stride;
+            } else if !self.read_line()? {
+                break;
+            }
         }
-        Ok(filled / self.bits.div_ceil(8))
+        Ok(filled / stride)
     }
 }
 
-fn is_bracket(c: char) -> bool {
-    matches!(c, '[' | ']')
-}
-
-/// A row's cells, without their quotes. A row has one kind of separator, so that a decimal comma
-/// is never taken for one.
-fn cells(row: &str) -> Box<dyn Iterator<Item = &str> + '_> {
-    // Between tabs, only a name has a space in it.
-    let tabbed_names =
-        || row.contains('\t') && row.trim_start_matches('"').starts_with(char::is_alphabetic);
-    match [';', ','].into_iter().find(|&separator| row.contains(separator)) {
-        Some(separator) => Box::new(row.split(separator).map(unquote)),
-        None if tabbed_names() => Box::new(row.split('\t').map(unquote)),
-        None => Box::new(row.split_whitespace().map(unquote)),
-    }
-}
-
-fn unquote(cell: &str) -> &str {
-    let cell = cell.trim();
-    let inside = |quote: char| cell.strip_prefix(quote)?.strip_suffix(quote);
-    inside('"').or_else(|| inside('\'')).map_or(cell, str::trim)
-}
-
-fn bit(cell: &str) -> Option<bool> {
-    match cell {
-        "0" => Some(false),
-        "1" => Some(true),
-        _ if cell.eq_ignore_ascii_case("false") => Some(false),
-        _ if cell.eq_ignore_ascii_case("true") => Some(true),
-        // 00 and 01 are more likely two bits that have lost their separator.
-        _ if cell.bytes().all(|byte| byte.is_ascii_digit()) => None,
-        _ => cell
-            .parse::<f64>()
-            .ok()
-            .filter(|&value| value == 0.0 || value == 1.0)
-            .map(|value| value == 1.0),
-    }
-}
-
-fn parse_word(line: Line<'_>, row: &str, bits: usize, word: &mut [u8]) -> Result<(), Error> {
-    let mut count = 0;
-    let mut push = |cell: &str| {
-        let value = bit(cell).ok_or_else(|| {
-            line.error(cell, format!("expected 0 or 1, but found {:?}", abridge(cell)))
-        })?;
-        if count == bits {
-            return Err(
-                line.error(cell, format!("the word goes on after its {bits} bits; check the code"))
-            );
-        }
-        word[count / 8] |= u8::from(value) << (count % 8);
-        count += 1;
-        Ok(())
-    };
-    let mut cells = cells(row).peekable();
-    match (cells.next(), cells.peek()) {
-        (Some(digits), None) if bits > 1 => {
-            digits.split_inclusive(|_| true).try_for_each(&mut push)?
-        }
-        (first, _) => first.into_iter().chain(cells).try_for_each(&mut push)?,
-    }
-    if count < bits {
-        return Err(line.error(
-            &row[row.len()..],
-            format!("the word ends after {count} of its {bits} bits; check the code"),
-        ));
-    }
-    Ok(())
-}
-
-/// Whether the first row names the columns. Where it could be a damaged word instead, it does not.
-fn is_header(row: &str, bits: usize) -> bool {
-    let names: Vec<&str> = cells(row).take(bits + 1).collect();
-    if let [name] = names[..] {
-        return is_name(name) && !name.contains(['0', '1']) && name.chars().count() != bits;
-    }
-    // pandas numbers the columns that have no names.
-    let numbered = bits > 4 && names.iter().enumerate().all(|(i, name)| name.parse() == Ok(i));
-    let distinct = names.iter().collect::<HashSet<_>>().len() == names.len();
-    names.len() == bits && (numbered || (distinct && names.iter().all(|name| is_name(name))))
-}
-
-fn is_name(cell: &str) -> bool {
-    cell.starts_with(|c: char| c.is_alphabetic() || c == '_')
-        && bit(cell).is_none()
-        && cell.parse::<f64>().is_err()
+/// Spreadsheets pad short and empty rows with separators.
+fn trim(row: &str) -> &str {
+    row.trim_end_matches(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '\x1a'))
+        .trim_start()
 }

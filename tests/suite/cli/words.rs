@@ -130,3 +130,26 @@ fn the_extension_or_the_options_choose_the_formats() {
         .pipe(2, &format!("words encode {spec} - -o - --format text"), b"10110\n10x10\n")
         .says("line 2, column 3");
 }
+
+#[test]
+fn an_array_is_known_by_its_magic_and_an_output_by_its_name() {
+    let (sandbox, spec) = (Sandbox::new(), "--code circulant:5:0,1");
+    sandbox.write("m.txt", "10110\n");
+    sandbox.run(0, &format!("words encode {spec} m.txt -o w.npy"));
+    let npy = sandbox.read("w.npy");
+    assert!(npy.starts_with(b"\x93NUMPY") && npy.ends_with(&[1, 0, 1, 1, 0, 1, 1, 1, 0, 1]));
+    sandbox.pipe(0, &format!("words decode {spec} - -o piped.txt"), &npy);
+    assert_eq!(sandbox.read("piped.txt"), b"10110\n");
+    sandbox.write("unnamed", npy);
+    for options in ["", " --no-mmap"] {
+        let output = sandbox.run(0, &format!("words decode {spec} unnamed -o -{options}")).stdout;
+        assert!(output.starts_with(b"\x93NUMPY") && output.ends_with(&[1, 0, 1, 1, 0]));
+    }
+    sandbox
+        .run(0, &format!("words encode {spec} m.txt -o text.npy --format text"))
+        .says("--output-format");
+    assert_eq!(sandbox.read("text.npy"), b"1011011101\n");
+
+    sandbox.run(2, "simulate --code rm:3 --ber 0.1 --plot c.PNG").says(".svg");
+    assert!(!sandbox.path("c.PNG").exists());
+}

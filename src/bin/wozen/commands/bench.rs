@@ -3,13 +3,11 @@ use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use rand::SeedableRng;
-use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 use wozen::bitvec::prelude::*;
+use wozen::simulate::random_messages;
 use wozen::{Backend, Code, Decoder, Encoder};
 
-use super::simulate::random_messages;
 use crate::args::{self, DecoderKind, Global, Noise};
 use crate::console::{print, print_json, printable};
 use crate::failure::{Failure, Outcome, Status};
@@ -117,7 +115,7 @@ impl Bench {
         let (encoder, decoder) =
             (Encoder::new(code).with_backend(backend), self.decoder.build(code, backend)?);
         let words = (PAYLOAD_BYTES / code.message_bytes()).next_multiple_of(512);
-        let messages = random_messages(code, words, &mut Xoshiro256PlusPlus::seed_from_u64(SEED));
+        let messages = random_messages(code, words, SEED);
         let (encoding, sent) = rate(threads, words * code.word_bytes(), |sent| {
             drop(encoder.encode_batch(&messages, sent))
         });

@@ -1,5 +1,5 @@
 use std::ffi::OsString;
-use std::io::{BufWriter, Write};
+use std::io::{BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand, ValueEnum};
@@ -73,7 +73,7 @@ pub struct Files {
     /// The file to write, or - for standard output
     #[arg(short, long)]
     output: PathBuf,
-    /// The format of input and output [default: by the input's extension, or else packed]
+    /// The format of input and output [default: by each file's extension, or else packed]
     #[arg(long)]
     format: Option<FormatName>,
     /// The format of the output, if it differs
@@ -211,23 +211,27 @@ impl Job {
         work: impl FnOnce(Reader<'_>, Writer<'_>) -> Result<T, wozen::Error>,
     ) -> Result<T, Failure> {
         let (files, input) = (&self.files, &self.inputs[0]);
-        let input_name =
-            files.format.or_else(|| FormatName::of(&files.input)).unwrap_or(FormatName::Packed);
-        let output_name = files.output_format.unwrap_or(input_name);
-        if files.output_format.is_none()
-            && FormatName::of(&files.output).is_some_and(|suggested| suggested != output_name)
-        {
-            global.note(
-                "the output has the input's format, whatever its name says; see --output-format",
-            );
+        // A pipe cannot give back the bytes that show its format, so they are put before the rest.
+        let mut start = Vec::new();
+        let mut name = files.format.or_else(|| FormatName::of(Format::of_path(&files.input)));
+        if name.is_none() {
+            let read = (&input.file).take(Format::MAGIC_BYTES as u64).read_to_end(&mut start);
+            read.map_err(Failure::reading(&input.path))?;
+            name = FormatName::of(Format::of_content(&start));
+        }
+        let input_name = name.unwrap_or(FormatName::Packed);
+        let suggested = FormatName::of(Format::of_path(&files.output));
+        let output_name = files.output_format.or(files.format).or(suggested).unwrap_or(input_name);
+        if files.output_format.is_none() && suggested.is_some_and(|name| name != output_name) {
+            global.note("the output is as --format says, whatever its name; see --output-format");
         }
         let format = input_name.format(&files.input, files.bit_order);
         let reader = match input.size {
-            Some(_) if !global.no_mmap => Reader::mapped(
-                input.file.try_clone().map_err(Failure::reading(&input.path))?,
-                format,
-            ),
-            _ => Reader::new(&input.file, format),
+            Some(_) if !global.no_mmap => {
+                let file = (&input.file).rewind().and_then(|()| input.file.try_clone());
+                crate::map::reader(file.map_err(Failure::reading(&input.path))?, format)
+            }
+            _ => Reader::new(start.as_slice().chain(&input.file), format),
         };
         let progress = global.progress(input.size);
         let writer =
@@ -238,27 +242,18 @@ impl Job {
 }
 
 impl FormatName {
-    fn of(path: &Path) -> Option<Self> {
-        match extension(path).as_str() {
-            "npy" => Some(Self::Npy),
-            "txt" | "csv" | "tsv" => Some(Self::Text),
-            _ => None,
-        }
+    fn of(format: Option<Format>) -> Option<Self> {
+        format.map(|format| if format == Format::Npy { Self::Npy } else { Self::Text })
     }
 
     fn format(self, path: &Path, order: BitOrder) -> Format {
-        match (self, extension(path).as_str()) {
+        match (self, Format::of_path(path)) {
             (Self::Packed, _) if order == BitOrder::Msb => Format::PackedMsb,
             (Self::Packed, _) => Format::Packed,
             (Self::Unpacked, _) => Format::Unpacked,
-            (Self::Text, "csv") => Format::Csv,
-            (Self::Text, "tsv") => Format::Tsv,
+            (Self::Text, Some(format @ (Format::Csv | Format::Tsv))) => format,
             (Self::Text, _) => Format::Text,
             (Self::Npy, _) => Format::Npy,
         }
     }
-}
-
-fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase()
 }

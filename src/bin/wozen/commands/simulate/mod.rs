@@ -1,24 +1,22 @@
-//! Error curves, measured on the real encoder and decoder.
+//! Error curves, measured on the real decoder.
 
 mod plot;
-mod statistics;
-mod trial;
 
 use std::ffi::OsString;
 use std::io::Write;
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
-use wozen::Code;
+use wozen::Decoder;
+use wozen::simulate::{Field, Noise, Point, Simulation};
 
 use crate::args::{self, DecoderKind, Global, probability};
 use crate::console::{print, print_json, printable};
 use crate::failure::{Failure, Outcome, Status};
 use crate::files::{Input, Output};
-use statistics::{Counts, binomial_tail};
-pub use trial::random_messages;
-use trial::{Stop, Trial};
+use plot::Curve;
 
 const MAX_POINTS: usize = 1000;
 
@@ -58,18 +56,11 @@ pub struct Simulate {
     csv: Option<PathBuf>,
 }
 
-/// The points of one code.
-struct Curve {
-    code: Code,
-    points: Vec<(f64, Counts)>,
-}
-
 impl Simulate {
     pub fn run(self, global: &Global) -> Outcome {
-        let build = |spec: &OsString| {
-            Trial::new(args::code(spec)?, self.decoder, global.backend(), self.seed)
-        };
-        let trials = self.codes.iter().map(build).collect::<Result<Vec<_>, _>>()?;
+        self.plot.as_deref().map_or(Ok(()), plot::check_name)?;
+        let build = |spec: &OsString| self.decoder.build(&args::code(spec)?, global.backend());
+        let decoders = self.codes.iter().map(build).collect::<Result<Vec<_>, _>>()?;
         let alists = self
             .codes
             .iter()
@@ -93,12 +84,8 @@ impl Simulate {
             false => print(line),
         };
 
-        let default_failures = if self.words.is_some() { u64::MAX } else { 100 };
-        let stop = Stop {
-            words: self.words.unwrap_or(1_000_000),
-            failures: self.min_failures.unwrap_or(default_failures),
-        };
-        let width = trials.iter().map(|trial| trial.code.spec().len()).max().unwrap_or(0).max(4);
+        let width =
+            decoders.iter().map(|decoder| decoder.code().spec().len()).max().unwrap_or(0).max(4);
         show(format!(
             "{:width$} {:>9} {:>11} {:>9} {:>7}  {:32}{:32}{:>9}",
             "code",
@@ -111,36 +98,22 @@ impl Simulate {
             "words/s"
         ))?;
         let (mut curves, mut rows) = (Vec::new(), Vec::new());
-        for trial in trials {
-            let mut points = Vec::new();
+        for decoder in &decoders {
+            let (code, mut points) = (decoder.code(), Vec::new());
             for &ber in self.ber.iter().flat_map(|rates| &rates.0) {
-                let (counts, speed) = trial.run(ber, stop, global)?;
+                let point = self.measure(decoder, Noise::Ber(ber), global)?;
+                let (counts, speed) = (point.counts, point.words_per_second);
                 let (words, bits) =
-                    (counts.word_error_rate(), counts.bit_error_rate(trial.code.dimension()));
-                let spec = printable(trial.code.spec());
+                    (counts.word_error_rate(), counts.bit_error_rate(code.dimension()));
+                let spec = printable(code.spec());
                 show(format!(
                     "{spec:width$} {ber:9.3e} {:11} {:9} {:7}  {words:32}{bits:32}{speed:9.2e}",
                     counts.words, counts.failed, counts.wrong
                 ))?;
-                rows.push(json!({
-                    "code": trial.code.spec(),
-                    "decoder": self.decoder.name(),
-                    "ber": ber,
-                    "words": counts.words,
-                    "failed": counts.failed,
-                    "wrong": counts.wrong,
-                    "word_error_rate": words.rate,
-                    "word_error_rate_low": words.low,
-                    "word_error_rate_high": words.high,
-                    "bit_error_rate": bits.rate,
-                    "bit_error_rate_low": bits.low,
-                    "bit_error_rate_high": bits.high,
-                    "bounded_word_error_rate": binomial_tail(trial.code.length(), trial.code.radius(), ber),
-                    "words_per_second": speed,
-                }));
+                rows.push(to_json(&point));
                 points.push((ber, counts));
             }
-            curves.push(Curve { code: trial.code, points });
+            curves.push(Curve { code: code.clone(), points });
         }
 
         csv.map_or(Ok(()), |output| save(output, &to_csv(&rows)))?;
@@ -153,6 +126,29 @@ impl Simulate {
         }
         Ok(Status::Done)
     }
+
+    fn measure(&self, decoder: &Decoder, noise: Noise, global: &Global) -> Result<Point, Failure> {
+        let mut simulation = Simulation::new(decoder, noise, self.seed).map_err(Failure::usage)?;
+        simulation = self.words.into_iter().fold(simulation, Simulation::with_words);
+        simulation = self.min_failures.into_iter().fold(simulation, Simulation::with_min_failures);
+        let bytes = |words: u64| words.saturating_mul(decoder.code().word_bytes() as u64);
+        let mut bar = None;
+        let watched = simulation.with_watcher(move |progress| {
+            bar.get_or_insert_with(|| global.progress(progress.total.map(bytes)))
+                .reach(bytes(progress.done));
+            ControlFlow::Continue(())
+        });
+        watched.run().map_err(Failure::usage)
+    }
+}
+
+fn to_json(point: &Point) -> Value {
+    let value = |field| match field {
+        Field::Text(text) => json!(text),
+        Field::Count(count) => json!(count),
+        Field::Real(real) => json!(real),
+    };
+    point.fields().into_iter().map(|(name, field)| (name, value(field))).collect()
 }
 
 fn save(output: Output, text: &str) -> Result<(), Failure> {

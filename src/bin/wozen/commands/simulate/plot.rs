@@ -2,12 +2,13 @@
 
 use std::error::Error;
 use std::ops::Range;
+use std::path::Path;
 
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
+use wozen::Code;
+use wozen::simulate::{Counts, Estimate, bounded_word_error_rate};
 
-use super::Curve;
-use super::statistics::{Estimate, binomial_tail};
 use crate::console::printable;
 use crate::failure::{Failure, Status};
 
@@ -22,6 +23,24 @@ const COLOURS: [RGBColor; 6] = [
 ];
 const FONT: (&str, u32) = ("sans-serif", 17);
 const LINE_POINTS: usize = 120;
+
+/// Names that promise another kind of picture.
+const OTHER_PICTURES: [&str; 13] =
+    ["png", "jpg", "jpeg", "gif", "bmp", "tif", "tiff", "webp", "avif", "pdf", "eps", "ps", "svgz"];
+
+/// The points of one code.
+pub(super) struct Curve {
+    pub(super) code: Code,
+    pub(super) points: Vec<(f64, Counts)>,
+}
+
+pub(super) fn check_name(path: &Path) -> Result<(), Failure> {
+    let extension = path.extension().unwrap_or_default();
+    if OTHER_PICTURES.iter().any(|other| extension.eq_ignore_ascii_case(other)) {
+        return Err(Failure::at(path, Status::Usage, "a plot is SVG, so end its name in .svg"));
+    }
+    Ok(())
+}
 
 pub(super) fn draw(curves: &[Curve], decoder: &str) -> Result<String, Failure> {
     let mut svg = String::new();
@@ -73,9 +92,7 @@ fn draw_into(svg: &mut String, curves: &[Curve], decoder: &str) -> Result<(), Bo
         let bers = (0..=LINE_POINTS).map(|i| {
             across.start * (across.end / across.start).powf(i as f64 / LINE_POINTS as f64)
         });
-        let exact = bers.map(|ber| {
-            (ber, binomial_tail(curve.code.length(), curve.code.radius(), ber.min(1.0)))
-        });
+        let exact = bers.map(|ber| (ber, bounded_word_error_rate(&curve.code, ber.min(1.0))));
         chart
             .draw_series(DashedLineSeries::new(
                 exact.filter(|&(_, rate)| rate >= up.start).collect::<Vec<_>>(),

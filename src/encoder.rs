@@ -3,12 +3,11 @@ use std::sync::Arc;
 
 use bitvec::prelude::*;
 
-use super::batch::Sizes;
-use super::{Reader, Writer, pipeline, single};
+use crate::decode::Plan;
 use crate::decode::packed::Packed;
-use crate::decode::{Plan, Sliced};
-use crate::simd::planes::{any, clear};
-use crate::simd::{Kernel, Lanes, transpose};
+use crate::simd::{Kernel, Lanes};
+use crate::words::batch::Sizes;
+use crate::words::{Reader, Writer, hard, single, stream};
 use crate::{Backend, Code, Error};
 
 /// Turns messages into codewords: each message, followed by its parity.
@@ -58,7 +57,7 @@ impl Encoder {
     pub fn encode_stream(&self, messages: Reader<'_>, words: Writer<'_>) -> Result<u64, Error> {
         let work =
             |first, messages: &[u8], words: &mut [u8]| self.encode_chunk(first, messages, words);
-        pipeline::run(self.sizes(), messages, words, work, |()| ())
+        stream::run(self.sizes(), messages, words, work, |()| ())
     }
 
     fn sizes(&self) -> Sizes {
@@ -66,7 +65,7 @@ impl Encoder {
     }
 
     fn encode_chunk(&self, first: u64, messages: &[u8], words: &mut [u8]) -> Result<(), Error> {
-        match self.backend.run(Chunk { encoder: self, messages, words }) {
+        match self.backend.run(hard::Encode { plan: &self.plan, messages, words }) {
             Some(index) => Err(Error::Padding {
                 index: first + index as u64,
                 dimension: self.plan.code().dimension(),
@@ -92,38 +91,5 @@ impl Kernel for One<'_, '_> {
 
     fn run<V: Lanes>(self) {
         self.0.add_parity::<V>();
-    }
-}
-
-struct Chunk<'a> {
-    encoder: &'a Encoder,
-    messages: &'a [u8],
-    words: &'a mut [u8],
-}
-
-impl Kernel for Chunk<'_> {
-    /// The first message whose padding is set.
-    type Output = Option<usize>;
-
-    fn run<V: Lanes>(self) -> Option<usize> {
-        let (plan, code) = (&*self.encoder.plan, self.encoder.plan.code());
-        let (mut sliced, mut padded) = (Sliced::<V>::new(plan), None);
-        self.encoder.sizes().map_blocks(
-            self.messages,
-            self.words,
-            plan.planes(),
-            |first, planes: &mut [V]| {
-                let padding = any(&planes[code.dimension()..8 * code.message_bytes()]);
-                if padded.is_none() && !padding.is_zero() {
-                    padded = padding
-                        .set_lanes()
-                        .map(|lane| first + transpose::word_of_lane::<V>(lane))
-                        .min();
-                }
-                clear(&mut planes[code.dimension()..code.length()]);
-                sliced.add_parity(planes);
-            },
-        );
-        padded
     }
 }

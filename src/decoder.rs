@@ -3,12 +3,12 @@ use std::sync::Arc;
 
 use bitvec::prelude::*;
 
-use super::batch::Sizes;
-use super::{Reader, Writer, pipeline, single};
 use crate::decode::packed::{Checks, Packed};
-use crate::decode::{Plan, Reach, Sliced};
-use crate::simd::planes::combine;
-use crate::simd::{Kernel, Lanes, transpose};
+use crate::decode::{Plan, Reach};
+use crate::simd::{Kernel, Lanes};
+use crate::words::batch::Sizes;
+use crate::words::hard::{self, Outcome};
+use crate::words::{Reader, Writer, single, stream};
 use crate::{Backend, Code, Error};
 
 /// Turns received words into messages.
@@ -38,6 +38,18 @@ pub struct Report {
     pub failed: u64,
     /// The bits that were changed, parity bits too.
     pub bits_corrected: u64,
+}
+
+impl Report {
+    fn add(&mut self, chunk: Outcome, on_failure: impl FnMut(u64)) {
+        let failed = chunk.failures.len() as u64;
+        self.words += chunk.words;
+        self.clean += chunk.words - chunk.damaged;
+        self.corrected += chunk.damaged - failed;
+        self.failed += failed;
+        self.bits_corrected += chunk.bits_corrected;
+        chunk.failures.into_iter().for_each(on_failure);
+    }
 }
 
 impl Decoder {
@@ -71,6 +83,19 @@ impl Decoder {
         Self { codewords, ..self }
     }
 
+    /// The code that it decodes.
+    pub fn code(&self) -> &Code {
+        self.plan.code()
+    }
+
+    /// `bounded` or `iterated`.
+    pub fn name(&self) -> &'static str {
+        match self.reach {
+            Reach::Bounded => "bounded",
+            Reach::Iterated => "iterated",
+        }
+    }
+
     /// Decodes one word of [`Code::length`] bits. `None` means that it cannot be decoded.
     pub fn decode<T: BitStore>(&self, received: &BitSlice<T>) -> Result<Option<BitVec>, Error> {
         let (code, sizes) = (self.plan.code(), self.sizes());
@@ -102,7 +127,7 @@ impl Decoder {
             |first, received: &[u8], output: &mut [u8]| self.decode_chunk(first, received, output);
         let mut report = Report::default();
         for chunk in self.sizes().map_chunks(received, output, work)? {
-            chunk.add_to(&mut report, &mut on_failure);
+            report.add(chunk, &mut on_failure);
         }
         Ok(report)
     }
@@ -118,8 +143,8 @@ impl Decoder {
             Ok(self.decode_chunk(first, received, output))
         };
         let mut report = Report::default();
-        pipeline::run(self.sizes(), received, output, work, |chunk| {
-            chunk.add_to(&mut report, &mut on_failure)
+        stream::run(self.sizes(), received, output, work, |chunk| {
+            report.add(chunk, &mut on_failure)
         })?;
         Ok(report)
     }
@@ -133,7 +158,8 @@ impl Decoder {
     }
 
     fn decode_chunk(&self, first: u64, received: &[u8], output: &mut [u8]) -> Outcome {
-        self.backend.run(Chunk { decoder: self, first, received, output })
+        let (plan, reach, output_bits) = (&*self.plan, self.reach, self.sizes().output);
+        self.backend.run(hard::Decode { plan, reach, output_bits, first, received, output })
     }
 }
 
@@ -155,65 +181,5 @@ impl Kernel for One<'_, '_> {
 
     fn run<V: Lanes>(self) -> bool {
         self.0.correct::<V>(self.1)
-    }
-}
-
-/// What became of the words of one chunk.
-#[derive(Default)]
-struct Outcome {
-    words: u64,
-    damaged: u64,
-    bits_corrected: u64,
-    failures: Vec<u64>,
-}
-
-impl Outcome {
-    fn add_to(self, report: &mut Report, on_failure: impl FnMut(u64)) {
-        let failed = self.failures.len() as u64;
-        report.words += self.words;
-        report.clean += self.words - self.damaged;
-        report.corrected += self.damaged - failed;
-        report.failed += failed;
-        report.bits_corrected += self.bits_corrected;
-        self.failures.into_iter().for_each(on_failure);
-    }
-}
-
-struct Chunk<'a> {
-    decoder: &'a Decoder,
-    first: u64,
-    received: &'a [u8],
-    output: &'a mut [u8],
-}
-
-impl Kernel for Chunk<'_> {
-    type Output = Outcome;
-
-    fn run<V: Lanes>(self) -> Outcome {
-        let (plan, sizes) = (&*self.decoder.plan, self.decoder.sizes());
-        let mut outcome = Outcome {
-            words: (self.received.len() / sizes.strides().0) as u64,
-            ..Outcome::default()
-        };
-        let (mut sliced, mut kept) = (Sliced::<V>::new(plan), vec![V::zero(); sizes.output]);
-        sizes.map_blocks(self.received, self.output, plan.planes(), |first, planes: &mut [V]| {
-            kept.copy_from_slice(&planes[..sizes.output]);
-            let verdict = sliced.find_errors(self.decoder.reach, planes);
-            combine(
-                &mut planes[..sizes.output],
-                &kept,
-                #[inline(always)]
-                move |error, received| received.xor(error.and(verdict.decoded)),
-            );
-            outcome.damaged += verdict.clean.not().count_ones();
-            outcome.bits_corrected += verdict.errors;
-            let (known, first) = (outcome.failures.len(), self.first + first as u64);
-            let failures = verdict.decoded.not().set_lanes();
-            outcome
-                .failures
-                .extend(failures.map(|lane| first + transpose::word_of_lane::<V>(lane) as u64));
-            outcome.failures[known..].sort_unstable();
-        });
-        outcome
     }
 }

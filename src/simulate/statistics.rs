@@ -1,52 +1,70 @@
 //! Rates, their confidence intervals, and the bounded decoder's exact curve.
 
 use std::fmt;
+use std::ops::AddAssign;
+
+use crate::Code;
 
 /// The standard normal quantile for a 95% interval.
 const Z: f64 = 1.959_964;
 
-#[derive(Clone, Copy, Default)]
+/// What became of some words. The counts of batches add up exactly.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Counts {
+    /// The words that were sent.
     pub words: u64,
-    /// Reported as failures.
+    /// Those reported as failures.
     pub failed: u64,
-    /// Reported as decoded, but not what was sent.
+    /// Those reported as decoded, but not what was sent.
     pub wrong: u64,
-    /// Over all words, the sum of their wrong message bits, and of the squares of those.
-    pub bits: f64,
-    pub bits_squared: f64,
+    /// The wrong message bits of all words.
+    pub bits: u64,
+    /// The sum over words of the square of their wrong message bits.
+    pub bits_squared: u128,
 }
 
-#[derive(Clone, Copy)]
+/// A measured rate, and its 95% confidence interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Estimate {
+    /// The share that was seen.
     pub rate: f64,
+    /// The interval's lower end.
     pub low: f64,
+    /// The interval's upper end.
     pub high: f64,
 }
 
-impl Counts {
-    pub fn add(&mut self, other: &Self) {
+impl AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
         self.words += other.words;
         self.failed += other.failed;
         self.wrong += other.wrong;
         self.bits += other.bits;
         self.bits_squared += other.bits_squared;
     }
+}
 
+impl Counts {
+    /// The word errors: words that failed or came out wrong.
     pub fn errors(&self) -> u64 {
         self.failed + self.wrong
     }
 
+    /// The share of word errors.
     pub fn word_error_rate(&self) -> Estimate {
         wilson(self.errors() as f64 / self.words as f64, self.words as f64)
     }
 
+    /// The share of wrong bits, in messages of `dimension` bits.
+    ///
     /// Wrong bits come in clumps, a word at a time. So the interval is for the number of
     /// independent bits that would vary as much, which with no errors at all is one a word.
     pub fn bit_error_rate(&self, dimension: usize) -> Estimate {
         let (words, dimension) = (self.words as f64, dimension as f64);
-        let rate = self.bits / words / dimension;
-        let variance = self.bits_squared / words / dimension.powi(2) - rate.powi(2);
+        let rate = self.bits as f64 / words / dimension;
+        let variance = self.bits_squared as f64 / words / dimension.powi(2) - rate.powi(2);
         let bits_a_word = if variance > 0.0 {
             (rate * (1.0 - rate) / variance).clamp(1.0, dimension)
         } else {
@@ -74,8 +92,13 @@ impl fmt::Display for Estimate {
     }
 }
 
+/// The bounded decoder's exact word error rate on a binary symmetric channel.
+pub fn bounded_word_error_rate(code: &Code, ber: f64) -> f64 {
+    binomial_tail(code.length(), code.radius(), ber)
+}
+
 /// The probability of more than `radius` errors in `length` bits.
-pub fn binomial_tail(length: usize, radius: usize, ber: f64) -> f64 {
+fn binomial_tail(length: usize, radius: usize, ber: f64) -> f64 {
     if ber == 0.0 || ber == 1.0 {
         return ber;
     }

@@ -1,0 +1,65 @@
+//! One block of words through a code's encoder or decoder.
+
+use super::plan::Plan;
+use super::verdict::{Reach, Verdict};
+use super::weldon::Weldon;
+use crate::simd::Lanes;
+use crate::simd::planes::{any, clear};
+
+/// A plan, with the scratch planes that one thread needs to run it.
+pub(crate) struct Sliced<'a, V> {
+    plan: &'a Plan,
+    /// The estimate's scratch.
+    pub(super) scratch: Vec<V>,
+    weldon: Option<Weldon<'a, V>>,
+}
+
+impl<'a, V: Lanes> Sliced<'a, V> {
+    pub(crate) fn new(plan: &'a Plan) -> Self {
+        Self {
+            plan,
+            scratch: Vec::new(),
+            weldon: plan.code().is_weldon().then(|| Weldon::new(plan)),
+        }
+    }
+
+    /// Adds A times the message to the parity. This encodes a word whose parity is zero, and
+    /// turns the parity of any other into its syndrome.
+    pub(crate) fn add_parity(&mut self, planes: &mut [V]) {
+        match &mut self.weldon {
+            Some(weldon) => weldon.add_parity(planes),
+            None => self.plan.parity().add(planes),
+        }
+    }
+
+    /// Replaces received words by their error patterns.
+    pub(crate) fn find_errors(&mut self, reach: Reach, planes: &mut [V]) -> Verdict<V> {
+        let damaged = self.take_syndrome(planes);
+        self.explain_syndrome(reach, damaged, planes)
+    }
+
+    /// The first half of [`find_errors`](Self::find_errors). Returns the lanes that are not
+    /// codewords.
+    pub(crate) fn take_syndrome(&mut self, planes: &mut [V]) -> V {
+        self.add_parity(planes);
+        any(&planes[self.plan.code().dimension()..self.plan.code().length()])
+    }
+
+    /// The second half, which reads nothing but the syndrome.
+    pub(crate) fn explain_syndrome(
+        &mut self,
+        reach: Reach,
+        damaged: V,
+        planes: &mut [V],
+    ) -> Verdict<V> {
+        if damaged.is_zero() {
+            clear(&mut planes[..self.plan.code().dimension()]);
+            return Verdict { decoded: V::ones(), errors: 0 };
+        }
+        let weights = match &mut self.weldon {
+            Some(weldon) => weldon.find_errors(reach, planes, &mut self.scratch),
+            None => self.plan.find_errors(reach, planes, &mut self.scratch),
+        };
+        Verdict { decoded: weights.within, errors: weights.total }
+    }
+}

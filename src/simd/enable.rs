@@ -1,0 +1,62 @@
+//! The door from ordinary code into a back end's instructions.
+
+/// The instructions that a vector type needs.
+pub(crate) enum Instructions {
+    /// Those that every CPU of the target has.
+    Baseline,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+    #[cfg(target_arch = "x86_64")]
+    Avx512Gfni,
+}
+
+/// `enable!(V, expression)` evaluates the expression in a function that is compiled with the
+/// instructions of `V`. That function is declared on the spot, so a profile shows it under the
+/// name of the kernel round it.
+///
+/// The expression is the body of a closure, which `enable!(V, move expression)` makes a `move`
+/// closure. All that it calls must be `#[inline(always)]`. Anything else is still correct, but
+/// makes a call for each instruction.
+macro_rules! enable {
+    ($vector:ty, move $body:expr) => {
+        $crate::simd::enable!(@call $vector, #[inline(always)] move || $body)
+    };
+    (@call $vector:ty, $closure:expr) => {{
+        $crate::simd::enable!(@declare avx2, "avx2,popcnt");
+        $crate::simd::enable!(@declare avx512, "avx512f,avx512bw,popcnt");
+        $crate::simd::enable!(@declare avx512_gfni, "avx512f,avx512bw,popcnt,gfni");
+        #[inline]
+        fn portable<R>(body: impl FnOnce() -> R) -> R {
+            body()
+        }
+        let body = std::convert::identity($closure);
+        // SAFETY: code can name a vector type only on a CPU that has its instructions, and each
+        // back end's `Detected::new` checks the features that are listed above.
+        #[allow(unsafe_code, unused_unsafe)]
+        let result = unsafe {
+            match <$vector as $crate::simd::Lanes>::INSTRUCTIONS {
+                $crate::simd::Instructions::Baseline => portable(body),
+                #[cfg(target_arch = "x86_64")]
+                $crate::simd::Instructions::Avx2 => avx2(body),
+                #[cfg(target_arch = "x86_64")]
+                $crate::simd::Instructions::Avx512 => avx512(body),
+                #[cfg(target_arch = "x86_64")]
+                $crate::simd::Instructions::Avx512Gfni => avx512_gfni(body),
+            }
+        };
+        result
+    }};
+    (@declare $name:ident, $features:literal) => {
+        #[cfg(target_arch = "x86_64")]
+        #[target_feature(enable = $features)]
+        fn $name<R>(body: impl FnOnce() -> R) -> R {
+            body()
+        }
+    };
+    ($vector:ty, $body:expr) => {
+        $crate::simd::enable!(@call $vector, #[inline(always)] || $body)
+    };
+}
+pub(crate) use enable;
