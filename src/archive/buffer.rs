@@ -2,17 +2,17 @@
 
 use memmap2::MmapMut;
 
-use super::Error;
+use super::error::Error;
 
 /// An anonymous map. Unlike a vector, it costs nothing until it is touched, goes back to the
 /// system when dropped, fails without aborting, and can ask for huge pages. Those matter, since a
 /// kernel reads a few bytes from each of thousands of planes.
 #[derive(Default)]
-pub(super) struct Buffer(Option<MmapMut>);
+pub(crate) struct Buffer(Option<MmapMut>);
 
 impl Buffer {
     /// The first `size` bytes, which hold junk if the buffer has been used.
-    pub(super) fn resize(&mut self, size: u64) -> Result<&mut [u8], Error> {
+    pub(crate) fn resize(&mut self, size: u64) -> Result<&mut [u8], Error> {
         let bytes = usize::try_from(size).map_err(|_| Error::Memory(size))?;
         let map = match self.0.take().filter(|map| map.len() >= bytes) {
             Some(map) => map,
@@ -29,7 +29,7 @@ impl Buffer {
         Ok(&mut self.0.insert(map)[..bytes])
     }
 
-    pub(super) fn bytes(&self) -> &[u8] {
+    pub(crate) fn bytes(&self) -> &[u8] {
         self.0.as_deref().unwrap_or_default()
     }
 }

@@ -1,6 +1,6 @@
 use std::io;
 
-use super::Report;
+use super::report::Report;
 
 /// Why a file could not be protected, checked or restored.
 #[derive(Debug, thiserror::Error)]

@@ -13,39 +13,25 @@
 //! # Ok::<(), archive::Error>(())
 //! ```
 
-mod assess;
 mod buffer;
-mod columns;
-mod election;
 mod error;
-mod header;
-mod layout;
-mod likeness;
-mod load;
-mod locate;
+mod find;
+mod format;
 mod mend;
-mod options;
-mod presets;
 mod reader;
 mod report;
 mod source;
-mod stripe;
-mod survey;
-mod trailer;
 mod walk;
-mod writer;
+mod write;
 
 use std::io::{Read, Write};
 
 pub use error::Error;
-pub use options::Options;
 pub use reader::{Archive, Part};
 pub use report::{Info, Report};
-pub use source::{ReadAt, Source};
-pub use writer::{encode, protect};
-
-/// The unit in which disks lose data, and in which the format checks it.
-const SECTOR: usize = 4096;
+pub use source::input::{ReadAt, Source};
+pub use write::options::Options;
+pub use write::writer::{encode, protect};
 
 /// Restores the data of a protected file. Only bytes that the hash has confirmed are written.
 ///

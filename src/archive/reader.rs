@@ -5,15 +5,19 @@ use std::io::{self, Read, Write};
 use std::time::SystemTime;
 
 use super::buffer::Buffer;
-use super::election::Elected;
-use super::layout::{Region, Regions, Run};
-use super::load::Findings;
-use super::mend::Effort;
-use super::presets::plan_of;
-use super::stripe::Stripe;
-use super::survey::{self, Cursor};
+use super::error::Error;
+use super::find::election::Elected;
+use super::find::survey::{self, Cursor};
+use super::format::columns;
+use super::format::layout::{Region, Regions, Run, SECTOR};
+use super::format::presets::plan_of;
+use super::format::stripe::Stripe;
+use super::mend::mender::Effort;
+use super::report::{Info, Report};
+use super::source::input::Source;
+use super::source::load::Findings;
 use super::walk::Walk;
-use super::{Error, Info, Report, SECTOR, Source, columns, while_writing};
+use super::while_writing;
 use crate::Backend;
 
 /// A protected file, or a file with its sidecar, about to be read once.

@@ -1,8 +1,7 @@
 use std::ops::Range;
 use std::time::SystemTime;
 
-use super::Options;
-use super::header::Header;
+use super::format::header::{Header, VERSION};
 
 /// How a file was protected.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,9 +29,9 @@ pub struct Info {
 
 impl Info {
     /// The file up to and including this stripe.
-    pub(super) fn after(earlier: Option<&Self>, header: &Header) -> Self {
+    pub(crate) fn after(earlier: Option<&Self>, header: &Header) -> Self {
         Self {
-            version: super::header::VERSION,
+            version: VERSION,
             spec: header.spec.clone(),
             redundancy: Some(header.redundancy).filter(|&percent| percent != 0),
             span: header.span.into(),
@@ -41,15 +40,6 @@ impl Info {
             stored_length: header.stored().end,
             complete: header.last,
             modified: header.modified,
-        }
-    }
-
-    /// The options that protect another file in the same way.
-    pub fn options(&self) -> Result<Options, super::Error> {
-        let options = Options::default().with_span(self.span)?;
-        match self.redundancy {
-            Some(percent) => options.with_redundancy(percent),
-            None => options.with_code(super::presets::plan(&self.spec)?.code()),
         }
     }
 }
@@ -97,14 +87,14 @@ impl Report {
     }
 
     /// Adds a lost range that ends no earlier than those before it.
-    pub(super) fn lose(&mut self, mut range: Range<u64>) {
+    pub(crate) fn lose(&mut self, mut range: Range<u64>) {
         while let Some(earlier) = self.lost.pop_if(|earlier| earlier.end >= range.start) {
             range = earlier.start.min(range.start)..earlier.end.max(range.end);
         }
         self.lost.push(range);
     }
 
-    pub(super) fn describe_loss(&self) -> String {
+    pub(crate) fn describe_loss(&self) -> String {
         const SHOWN: usize = 8;
         let describe = |range: &Range<u64>| match range.end {
             u64::MAX => format!("{} to the end", range.start),

@@ -1,39 +1,41 @@
 //! The one reader: it finds, loads and mends each stripe in turn, and keeps the report.
 
-use super::assess::{add_damage, add_loss, limit_used};
 use super::buffer::Buffer;
-use super::election::Elected;
-use super::header::{Hash, Header};
-use super::layout::Regions;
-use super::likeness::Evidence;
-use super::load::{Findings, load};
-use super::mend::{Effort, Mender};
-use super::presets::plan_of;
-use super::source::Source;
-use super::stripe::Stripe;
-use super::survey::{self, Cursor};
-use super::{Error, Info, Report, SECTOR, trailer};
+use super::error::Error;
+use super::find::election::Elected;
+use super::find::survey::{self, Cursor};
+use super::find::trailer;
+use super::format::header::{Hash, Header};
+use super::format::layout::{Regions, SECTOR};
+use super::format::presets::plan_of;
+use super::format::stripe::Stripe;
+use super::mend::assess::{add_damage, add_loss, limit_used};
+use super::mend::likeness::Evidence;
+use super::mend::mender::{Effort, Mender};
+use super::report::{Info, Report};
+use super::source::input::Source;
+use super::source::load::{Findings, load};
 use crate::Backend;
 
 /// However little is left of a stripe up to this size, salvage reads it. The defaults stay below.
 const SALVAGE_BYTES: u64 = 272 << 20;
 
 /// The next part of the data.
-pub(super) struct Step<'b> {
+pub(crate) struct Step<'b> {
     /// The bytes of data, before `stripe`, of which nothing is known.
-    pub(super) unknown: u64,
+    pub(crate) unknown: u64,
     /// Absent if too little of it is there to be worth reading.
-    pub(super) stripe: Option<(Stripe<'b>, Findings)>,
+    pub(crate) stripe: Option<(Stripe<'b>, Findings)>,
     /// Whether the hash confirms this stripe's data and all before it.
-    pub(super) confirmed: bool,
+    pub(crate) confirmed: bool,
 }
 
-pub(super) struct Walk<'a> {
-    pub(super) stored: Source<'a>,
-    pub(super) data: Option<Source<'a>>,
-    pub(super) backend: Backend,
-    pub(super) effort: Effort,
-    pub(super) report: Report,
+pub(crate) struct Walk<'a> {
+    pub(crate) stored: Source<'a>,
+    pub(crate) data: Option<Source<'a>>,
+    pub(crate) backend: Backend,
+    pub(crate) effort: Effort,
+    pub(crate) report: Report,
     cursor: Cursor,
     hashes: Vec<Hash>,
     /// Whether the data file has shown that it belongs to the sidecar.
@@ -43,7 +45,7 @@ pub(super) struct Walk<'a> {
 }
 
 impl<'a> Walk<'a> {
-    pub(super) fn new(stored: Source<'a>, data: Option<Source<'a>>) -> Self {
+    pub(crate) fn new(stored: Source<'a>, data: Option<Source<'a>>) -> Self {
         let (backend, effort) = (Backend::default(), Effort::AllOrNothing);
         Self {
             stored,
@@ -59,7 +61,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Reads the next stripe into `buffers`. After `None`, the report is complete.
-    pub(super) fn next<'b>(
+    pub(crate) fn next<'b>(
         &mut self,
         buffers: &'b mut Regions<Buffer>,
     ) -> Result<Option<Step<'b>>, Error> {

@@ -10,15 +10,17 @@
 use std::io::{self, Write};
 use std::ops::{Index, IndexMut, Range};
 
-use super::SECTOR;
-use super::header::{HEADER_BYTES, REPEATS};
-
+/// The unit in which disks lose data, and in which the format checks it.
+pub(crate) const SECTOR: usize = 4096;
+pub(crate) const HEADER_BYTES: usize = 256;
+/// A vote of five reads most headers right with 2% of their bits flipped.
+pub(crate) const REPEATS: usize = 5;
 /// Where the checksums begin in a table sector.
-pub(super) const ENTRIES_AT: usize = REPEATS * HEADER_BYTES;
+pub(crate) const ENTRIES_AT: usize = REPEATS * HEADER_BYTES;
 const ENTRIES: usize = (SECTOR - ENTRIES_AT) / 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Region {
+pub(crate) enum Region {
     Data,
     Parity,
     Table,
@@ -26,14 +28,14 @@ pub(super) enum Region {
 
 /// One value for each region.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Regions<T> {
-    pub(super) data: T,
-    pub(super) parity: T,
-    pub(super) table: T,
+pub(crate) struct Regions<T> {
+    pub(crate) data: T,
+    pub(crate) parity: T,
+    pub(crate) table: T,
 }
 
 impl<T> Regions<T> {
-    pub(super) fn from_fn(mut value: impl FnMut(Region) -> T) -> Self {
+    pub(crate) fn from_fn(mut value: impl FnMut(Region) -> T) -> Self {
         Self {
             data: value(Region::Data),
             parity: value(Region::Parity),
@@ -65,23 +67,23 @@ impl<T> IndexMut<Region> for Regions<T> {
 }
 
 /// Consecutive sectors of one region that are stored together.
-pub(super) struct Run {
-    pub(super) region: Region,
-    pub(super) sectors: Range<usize>,
+pub(crate) struct Run {
+    pub(crate) region: Region,
+    pub(crate) sectors: Range<usize>,
     /// The bytes from the start of the stripe.
-    pub(super) offset: u64,
+    pub(crate) offset: u64,
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Layout {
-    pub(super) sectors: Regions<usize>,
+pub(crate) struct Layout {
+    pub(crate) sectors: Regions<usize>,
     /// The sectors of one copy of the table.
     parts: usize,
     sidecar: bool,
 }
 
 impl Layout {
-    pub(super) fn new(data_bytes: u64, parity_bytes: u64, copies: u8, sidecar: bool) -> Self {
+    pub(crate) fn new(data_bytes: u64, parity_bytes: u64, copies: u8, sidecar: bool) -> Self {
         let [data, parity] =
             [data_bytes, parity_bytes].map(|bytes| bytes.div_ceil(SECTOR as u64) as usize);
         let parts = (data + parity).div_ceil(ENTRIES);
@@ -93,7 +95,7 @@ impl Layout {
     }
 
     /// The sectors of all three regions, wherever they are stored.
-    pub(super) fn all_sectors(&self) -> usize {
+    pub(crate) fn all_sectors(&self) -> usize {
         self.sectors.data + self.sectors.parity + self.sectors.table
     }
 
@@ -106,7 +108,7 @@ impl Layout {
     }
 
     /// The stripe's size in the protected file or sidecar.
-    pub(super) fn bytes(&self) -> u64 {
+    pub(crate) fn bytes(&self) -> u64 {
         self.stored_sectors() as u64 * SECTOR as u64
     }
 
@@ -116,17 +118,17 @@ impl Layout {
     }
 
     /// The bytes from the start of the stripe to a table sector.
-    pub(super) fn table_offset(&self, table: usize) -> u64 {
+    pub(crate) fn table_offset(&self, table: usize) -> u64 {
         self.slot(table) as u64 * SECTOR as u64
     }
 
     /// The data, as it lies in the original file.
-    pub(super) fn data_run(&self) -> Run {
+    pub(crate) fn data_run(&self) -> Run {
         Run { region: Region::Data, sectors: 0..self.sectors.data, offset: 0 }
     }
 
     /// All that is stored, in order.
-    pub(super) fn runs(self) -> impl Iterator<Item = Run> {
+    pub(crate) fn runs(self) -> impl Iterator<Item = Run> {
         let runs = (0..self.sectors.table).flat_map(move |table| {
             let (first, end) = (self.slot(table) - table, self.slot(table + 1) - (table + 1));
             let data = self.stored_data();
@@ -144,7 +146,7 @@ impl Layout {
     }
 
     /// Writes the regions' sectors in their stored order.
-    pub(super) fn write(
+    pub(crate) fn write(
         self,
         bytes: Regions<&[u8]>,
         output: &mut (impl Write + ?Sized),
@@ -157,7 +159,7 @@ impl Layout {
 
     /// Where each copy of a sector's checksum lies in the table region. A part has consecutive
     /// sectors, so that its loss falls evenly on the stripe's columns.
-    pub(super) fn entries(
+    pub(crate) fn entries(
         &self,
         region: Region,
         sector: usize,

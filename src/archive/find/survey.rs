@@ -7,9 +7,10 @@
 use std::time::SystemTime;
 
 use super::election::{Elected, Rival, elect};
-use super::header::{Hash, Header, Sealed, VERSION, resembles_magic};
-use super::source::{Fetch, Source};
-use super::{Error, SECTOR};
+use crate::archive::error::Error;
+use crate::archive::format::header::{Hash, Header, Sealed, VERSION, resembles_magic};
+use crate::archive::format::layout::SECTOR;
+use crate::archive::source::input::{Fetch, Source};
 
 const SCAN_BYTES: usize = 1 << 18;
 /// How far past a file's end to look for a longer version's table sectors, which are never more
@@ -22,15 +23,15 @@ const RIVALS: usize = 8;
 
 /// Where the stripes so far have ended.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Cursor {
-    pub(super) start: u64,
-    pub(super) position: u64,
-    pub(super) previous: Hash,
+pub(crate) struct Cursor {
+    pub(crate) start: u64,
+    pub(crate) position: u64,
+    pub(crate) previous: Hash,
     modified: Option<SystemTime>,
 }
 
 impl Cursor {
-    pub(super) fn after(header: &Header) -> Self {
+    pub(crate) fn after(header: &Header) -> Self {
         Self {
             start: header.stored().end,
             position: header.data().end,
@@ -39,14 +40,14 @@ impl Cursor {
         }
     }
 
-    pub(super) fn is_continued_by(&self, header: &Header) -> bool {
+    pub(crate) fn is_continued_by(&self, header: &Header) -> bool {
         (header.start, header.position, header.previous)
             == (self.start, self.position, self.previous)
     }
 }
 
 /// The header of the stripe at the cursor or, if all of its are lost, of the first stripe after.
-pub(super) fn next_header(
+pub(crate) fn next_header(
     source: &mut Source<'_>,
     cursor: Cursor,
 ) -> Result<Option<Elected>, Error> {

@@ -4,24 +4,24 @@ use std::io::{self, Write};
 
 use rayon::prelude::*;
 
-use super::buffer::Buffer;
-use super::header::{HEADER_BYTES, Header};
-use super::layout::{ENTRIES_AT, Layout, Region, Regions};
-use super::{Error, SECTOR};
+use super::header::Header;
+use super::layout::{ENTRIES_AT, HEADER_BYTES, Layout, Region, Regions, SECTOR};
+use crate::archive::buffer::Buffer;
+use crate::archive::error::Error;
 
 /// The regions whose sectors have checksums in the table.
-pub(super) const CHECKED: [Region; 2] = [Region::Data, Region::Parity];
+pub(crate) const CHECKED: [Region; 2] = [Region::Data, Region::Parity];
 
-pub(super) struct Stripe<'a> {
-    pub(super) header: Header,
-    pub(super) layout: Layout,
-    pub(super) bytes: Regions<&'a mut [u8]>,
+pub(crate) struct Stripe<'a> {
+    pub(crate) header: Header,
+    pub(crate) layout: Layout,
+    pub(crate) bytes: Regions<&'a mut [u8]>,
 }
 
 /// The CRC-32 of each sector of data and of parity.
-pub(super) type Checksums = Regions<Vec<u32>>;
+pub(crate) type Checksums = Regions<Vec<u32>>;
 
-pub(super) fn checksums_of(sectors: &[u8]) -> Vec<u32> {
+pub(crate) fn checksums_of(sectors: &[u8]) -> Vec<u32> {
     sectors.par_chunks(SECTOR).with_min_len(256).map(crc32fast::hash).collect()
 }
 
@@ -33,7 +33,7 @@ fn key(header: &Header) -> u32 {
 
 /// What the copies of the table say that a sector's checksum is. One match is enough to trust the
 /// sector, so the copies need neither checksums of their own nor a vote.
-pub(super) fn listed(
+pub(crate) fn listed(
     header: &Header,
     table: &[u8],
     places: impl Iterator<Item = usize>,
@@ -46,7 +46,7 @@ pub(super) fn listed(
 
 impl<'a> Stripe<'a> {
     /// A stripe in buffers that may hold junk. Data that is already in its buffer stays.
-    pub(super) fn new(header: Header, buffers: &'a mut Regions<Buffer>) -> Result<Self, Error> {
+    pub(crate) fn new(header: Header, buffers: &'a mut Regions<Buffer>) -> Result<Self, Error> {
         let layout = header.layout();
         let size = |region: Region| layout.sectors[region] as u64 * SECTOR as u64;
         let bytes = Regions {
@@ -57,22 +57,22 @@ impl<'a> Stripe<'a> {
         Ok(Self { header, layout, bytes })
     }
 
-    pub(super) fn data(&self) -> &[u8] {
+    pub(crate) fn data(&self) -> &[u8] {
         &self.bytes.data[..self.header.length as usize]
     }
 
-    pub(super) fn hash_holds(&self) -> bool {
+    pub(crate) fn hash_holds(&self) -> bool {
         self.header.hash_of(self.data()) == self.header.hash
     }
 
     /// Zeroes the ends of the last sectors of data and of parity.
-    pub(super) fn clear_padding(&mut self) {
+    pub(crate) fn clear_padding(&mut self) {
         self.bytes.data[self.header.length as usize..].fill(0);
         self.bytes.parity[self.header.parity_bytes() as usize..].fill(0);
     }
 
     /// The checksums of the sectors as they are now.
-    pub(super) fn checksums(&self) -> Checksums {
+    pub(crate) fn checksums(&self) -> Checksums {
         Checksums {
             data: checksums_of(self.bytes.data),
             parity: checksums_of(self.bytes.parity),
@@ -81,7 +81,7 @@ impl<'a> Stripe<'a> {
     }
 
     /// The sectors of data and parity whose checksums the table does not have.
-    pub(super) fn unlisted(&self, checksums: &Checksums) -> Regions<Vec<bool>> {
+    pub(crate) fn unlisted(&self, checksums: &Checksums) -> Regions<Vec<bool>> {
         Regions::from_fn(|region| {
             let unlisted = |(sector, &checksum)| {
                 listed(&self.header, self.bytes.table, self.layout.entries(region, sector))
@@ -92,7 +92,7 @@ impl<'a> Stripe<'a> {
     }
 
     /// The table region that has these checksums.
-    pub(super) fn table(&self, checksums: &Checksums) -> Vec<u8> {
+    pub(crate) fn table(&self, checksums: &Checksums) -> Vec<u8> {
         let key = key(&self.header);
         let all = checksums.data.iter().chain(&checksums.parity);
         let entries: Vec<[u8; 4]> = all.map(|checksum| (checksum ^ key).to_le_bytes()).collect();
@@ -107,13 +107,13 @@ impl<'a> Stripe<'a> {
     }
 
     /// Fills the table region.
-    pub(super) fn seal(&mut self, checksums: &Checksums) {
+    pub(crate) fn seal(&mut self, checksums: &Checksums) {
         let table = self.table(checksums);
         self.bytes.table.copy_from_slice(&table);
     }
 
     /// Writes the stripe as a protected file or a sidecar stores it.
-    pub(super) fn write(&self, output: &mut (impl Write + ?Sized)) -> io::Result<()> {
+    pub(crate) fn write(&self, output: &mut (impl Write + ?Sized)) -> io::Result<()> {
         self.layout.write(Regions::from_fn(|region| &*self.bytes[region]), output)
     }
 }

@@ -7,9 +7,8 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use super::SECTOR;
-use super::layout::Region;
-use super::stripe::{Stripe, checksums_of, listed};
+use crate::archive::format::layout::{Region, SECTOR};
+use crate::archive::format::stripe::{Stripe, checksums_of, listed};
 
 /// From the change in a sector's checksum to the bit that causes it.
 static BITS: LazyLock<HashMap<u32, usize>> = LazyLock::new(|| {
@@ -24,7 +23,7 @@ static BITS: LazyLock<HashMap<u32, usize>> = LazyLock::new(|| {
 });
 
 /// Corrects each data sector that is one bit away from its checksum, and returns how many.
-pub(super) fn correct_single_bits(stripe: &mut Stripe<'_>) -> u64 {
+pub(crate) fn correct_single_bits(stripe: &mut Stripe<'_>) -> u64 {
     let mut corrected = 0;
     for (sector, checksum) in checksums_of(stripe.bytes.data).into_iter().enumerate() {
         let changes = || {

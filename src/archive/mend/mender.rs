@@ -7,11 +7,10 @@
 
 use std::ops::Range;
 
-use super::SECTOR;
-use super::columns::{self, Band, BandJob, Store};
-use super::layout::{Region, Regions};
 use super::locate::correct_single_bits;
-use super::stripe::{CHECKED, Stripe};
+use crate::archive::format::columns::{self, Band, BandJob, Store};
+use crate::archive::format::layout::{Region, Regions, SECTOR};
+use crate::archive::format::stripe::{CHECKED, Stripe};
 use crate::decode::erasure::Solver;
 use crate::decode::{Plan, Reach, Sliced};
 use crate::simd::planes::map;
@@ -22,24 +21,24 @@ const MERGED_BYTES: usize = 512;
 
 /// How much to do for a stripe that cannot be restored.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Effort {
+pub(crate) enum Effort {
     /// Stop at the first sign of that.
     AllOrNothing,
     /// Restore what can be.
     Salvage,
 }
 
-pub(super) struct Mender<'a> {
-    pub(super) plan: &'a Plan,
-    pub(super) backend: Backend,
-    pub(super) effort: Effort,
+pub(crate) struct Mender<'a> {
+    pub(crate) plan: &'a Plan,
+    pub(crate) backend: Backend,
+    pub(crate) effort: Effort,
     /// The bits of data that have been changed.
-    pub(super) changed: u64,
+    pub(crate) changed: u64,
 }
 
 impl Mender<'_> {
     /// Returns whether the data is now right.
-    pub(super) fn mend(&mut self, stripe: &mut Stripe<'_>, suspect: &Regions<Vec<bool>>) -> bool {
+    pub(crate) fn mend(&mut self, stripe: &mut Stripe<'_>, suspect: &Regions<Vec<bool>>) -> bool {
         stripe.clear_padding();
         if self.solve(stripe, suspect) && stripe.hash_holds() {
             return true;

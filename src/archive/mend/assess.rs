@@ -1,15 +1,15 @@
 //! From what was found in a stripe to the figures of the report.
 
-use super::header::Header;
-use super::layout::{Region, Regions};
-use super::load::Findings;
-use super::presets::{PRESETS, plan_of};
-use super::source::Fetch;
-use super::stripe::Stripe;
-use super::{Report, SECTOR};
+use crate::archive::format::header::Header;
+use crate::archive::format::layout::{Region, Regions, SECTOR};
+use crate::archive::format::presets::{PRESETS, plan_of};
+use crate::archive::format::stripe::Stripe;
+use crate::archive::report::Report;
+use crate::archive::source::input::Fetch;
+use crate::archive::source::load::Findings;
 
 /// `changed` is the number of bits that restored the data, if it was restored.
-pub(super) fn add_damage(
+pub(crate) fn add_damage(
     report: &mut Report,
     header: &Header,
     findings: &Findings,
@@ -36,7 +36,7 @@ pub(super) fn add_damage(
 }
 
 /// Damage is measured in sectors and in bits, and the measure that it strains less is its own.
-pub(super) fn limit_used(header: &Header, damaged: usize, bits: Option<u64>) -> f64 {
+pub(crate) fn limit_used(header: &Header, damaged: usize, bits: Option<u64>) -> f64 {
     let sectors = header.layout().sectors;
     let (flips, share) = match PRESETS.iter().find(|preset| preset.spec == header.spec) {
         Some(preset) => (preset.flips, preset.sectors),
@@ -54,7 +54,7 @@ pub(super) fn limit_used(header: &Header, damaged: usize, bits: Option<u64>) -> 
 }
 
 /// The sectors that are still suspect are lost. If none is, the fault could be anywhere.
-pub(super) fn add_loss(report: &mut Report, stripe: &Stripe<'_>) {
+pub(crate) fn add_loss(report: &mut Report, stripe: &Stripe<'_>) {
     let (range, suspect) = (stripe.header.data(), stripe.unlisted(&stripe.checksums()).data);
     let everything = !suspect.contains(&true);
     for (start, suspect) in range.clone().step_by(SECTOR).zip(suspect) {

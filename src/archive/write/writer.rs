@@ -3,14 +3,18 @@
 use std::io::{self, Write};
 use std::time::SystemTime;
 
-use super::buffer::Buffer;
-use super::header::Header;
-use super::layout::Regions;
-use super::load::Loader;
-use super::source::{Fetch, Source};
-use super::stripe::{Checksums, Stripe, checksums_of};
-use super::survey::Cursor;
-use super::{Error, Info, Options, SECTOR, columns, presets, while_writing};
+use super::options::Options;
+use crate::archive::buffer::Buffer;
+use crate::archive::error::Error;
+use crate::archive::find::survey::Cursor;
+use crate::archive::format::header::Header;
+use crate::archive::format::layout::{Regions, SECTOR};
+use crate::archive::format::stripe::{Checksums, Stripe, checksums_of};
+use crate::archive::format::{columns, presets};
+use crate::archive::report::Info;
+use crate::archive::source::input::{Fetch, Source};
+use crate::archive::source::load::Loader;
+use crate::archive::while_writing;
 
 /// Writes a protected file: the data, with parity and checksums among it.
 ///

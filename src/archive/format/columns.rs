@@ -33,17 +33,17 @@ const GROUP_BYTES: usize = 2 << 20;
 /// No hardware prefetcher follows such strides, so this many planes are asked for in advance.
 const PREFETCH_AHEAD: usize = 12;
 
-pub(super) struct Band<'a> {
-    pub(super) plan: &'a Plan,
+pub(crate) struct Band<'a> {
+    pub(crate) plan: &'a Plan,
     /// The band's bytes of every plane.
-    pub(super) range: Range<usize>,
+    pub(crate) range: Range<usize>,
     /// One piece for each coordinate. Those past the end of the data are short, or empty.
     pieces: Vec<&'a mut [u8]>,
     hash: Hash,
 }
 
 /// Work on one band, for any vector width.
-pub(super) trait BandJob: Sync {
+pub(crate) trait BandJob: Sync {
     type Output: Send;
 
     const BANDS_A_THREAD: usize = 1;
@@ -52,7 +52,7 @@ pub(super) trait BandJob: Sync {
 }
 
 /// Runs a job on every band of a stripe, in parallel.
-pub(super) fn run<J: BandJob>(
+pub(crate) fn run<J: BandJob>(
     stripe: &mut Stripe<'_>,
     plan: &Plan,
     backend: Backend,
@@ -105,7 +105,7 @@ fn split<'a>(stripe: &'a mut Stripe<'_>, plan: &'a Plan, count: usize) -> Vec<Ba
 
 /// How results go back into the planes.
 #[derive(Clone, Copy)]
-pub(super) enum Store {
+pub(crate) enum Store {
     /// They are parity, and replace what is there.
     Parity,
     /// They are errors, and are added.
@@ -116,7 +116,7 @@ impl Band<'_> {
     /// Calls `work` on each block of words in `range`, with the first `loaded` coordinates filled,
     /// and then stores the coordinates that `stored` lists. Stops when `work` returns false.
     /// Returns the bits of data that errors changed.
-    pub(super) fn for_each_block<V: Lanes>(
+    pub(crate) fn for_each_block<V: Lanes>(
         &mut self,
         range: Range<usize>,
         loaded: usize,
@@ -248,7 +248,7 @@ fn store_part<V: Lanes>(vector: V, bytes: &mut [u8]) {
 }
 
 /// Computes a stripe's parity from its data.
-pub(super) fn encode(stripe: &mut Stripe<'_>, plan: &Plan, backend: Backend) {
+pub(crate) fn encode(stripe: &mut Stripe<'_>, plan: &Plan, backend: Backend) {
     struct Encode;
 
     impl BandJob for Encode {

@@ -1,14 +1,15 @@
 //! What follows the end of a protected file: junk, or another one.
 
-use super::Error;
-use super::header::{HEADER_BYTES, Hash, MAGIC, Sealed};
-use super::source::Source;
+use crate::archive::error::Error;
+use crate::archive::format::header::{Hash, MAGIC, Sealed};
+use crate::archive::format::layout::HEADER_BYTES;
+use crate::archive::source::input::Source;
 
 const BLOCK: usize = 1 << 20;
 
 /// Reads the source from `end` on, and returns the number of bytes there if they are junk.
 /// `ours` has the hashes of the file's stripes.
-pub(super) fn junk_after(source: &mut Source<'_>, end: u64, ours: &[Hash]) -> Result<u64, Error> {
+pub(crate) fn junk_after(source: &mut Source<'_>, end: u64, ours: &[Hash]) -> Result<u64, Error> {
     let mut start = end;
     loop {
         // Blocks overlap, so that a header across the boundary is seen whole.

@@ -2,17 +2,16 @@
 //!
 //! At 100% the sidecar alone restores the data, so success says nothing about that.
 
-use super::SECTOR;
-use super::layout::Region;
-use super::load::Findings;
-use super::stripe::Stripe;
+use crate::archive::format::layout::{Region, SECTOR};
+use crate::archive::format::stripe::Stripe;
+use crate::archive::source::load::Findings;
 
 const SAMPLED_SECTORS: usize = 256;
 /// The share of the way from chance to full agreement that shows a common origin.
 const ENOUGH: f64 = 0.05;
 
 /// What a stripe's data was before it was mended.
-pub(super) enum Evidence {
+pub(crate) enum Evidence {
     /// Enough sectors were right as they stood.
     Related,
     /// The bytes at some offsets.
@@ -21,7 +20,7 @@ pub(super) enum Evidence {
 
 impl Evidence {
     /// `present` is the number of the stripe's bytes that the file has.
-    pub(super) fn gather(stripe: &Stripe<'_>, findings: &Findings, present: usize) -> Self {
+    pub(crate) fn gather(stripe: &Stripe<'_>, findings: &Findings, present: usize) -> Self {
         let sectors = present.div_ceil(SECTOR);
         let right =
             (0..sectors).filter(|&sector| !findings.is_damaged(Region::Data, sector)).count();
@@ -38,7 +37,7 @@ impl Evidence {
 
     /// Compares the bytes with the restored data, if there is any. Chance is what the two sides'
     /// byte frequencies predict, since unrelated texts agree far more often than random bytes do.
-    pub(super) fn shows_relation(&self, restored: Option<&[u8]>) -> bool {
+    pub(crate) fn shows_relation(&self, restored: Option<&[u8]>) -> bool {
         let (Self::Samples(samples), Some(restored)) = (self, restored) else {
             return matches!(self, Self::Related);
         };

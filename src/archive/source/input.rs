@@ -8,8 +8,9 @@ use std::fmt;
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::buffer::Buffer;
-use super::{Error, SECTOR};
+use crate::archive::buffer::Buffer;
+use crate::archive::error::Error;
+use crate::archive::format::layout::SECTOR;
 use crate::io::fill;
 
 /// Bytes that several threads can read at any offset, and of which some may be unreadable.
@@ -86,12 +87,12 @@ impl<'a> Source<'a> {
         Self(Kind::Stream { input: Some(Box::new(input)), spool: Spool::default() })
     }
 
-    pub(super) fn is_stream(&self) -> bool {
+    pub(crate) fn is_stream(&self) -> bool {
         matches!(self.0, Kind::Stream { .. })
     }
 
     /// A view of the bytes before `end`, or of all if there are fewer.
-    pub(super) fn up_to(&mut self, end: u64) -> Result<View<'_>, Error> {
+    pub(crate) fn up_to(&mut self, end: u64) -> Result<View<'_>, Error> {
         match &mut self.0 {
             Kind::Random { medium, size } => {
                 let known = size.map_or_else(|| medium.size(), Ok).map_err(Error::Read)?;
@@ -109,7 +110,7 @@ impl<'a> Source<'a> {
     }
 
     /// Lets a pipe forget the bytes before `offset`.
-    pub(super) fn release(&mut self, offset: u64) {
+    pub(crate) fn release(&mut self, offset: u64) {
         if let Kind::Stream { spool, .. } = &mut self.0 {
             while spool.start + SPOOL_CHUNK as u64 <= offset.min(spool.end) {
                 let chunk = spool.chunks.pop_front();
@@ -120,7 +121,7 @@ impl<'a> Source<'a> {
     }
 
     /// The number of bytes. A pipe is read to its end, and forgotten.
-    pub(super) fn drain(&mut self) -> Result<u64, Error> {
+    pub(crate) fn drain(&mut self) -> Result<u64, Error> {
         let mut end = 0;
         loop {
             let wanted = match &self.0 {
@@ -151,7 +152,7 @@ impl fmt::Debug for Source<'_> {
 
 /// How the read of one sector went.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fetch {
+pub(crate) enum Fetch {
     Whole,
     CutOff,
     Unreadable,
@@ -159,14 +160,14 @@ pub(super) enum Fetch {
 
 /// The bytes of a source that are at hand.
 #[derive(Clone, Copy)]
-pub(super) struct View<'a> {
+pub(crate) struct View<'a> {
     medium: &'a dyn ReadAt,
-    pub(super) end: u64,
+    pub(crate) end: u64,
 }
 
 impl View<'_> {
     /// Fills `buffer`, with zeros where the source has nothing, and says how each sector went.
-    pub(super) fn read(self, buffer: &mut [u8], offset: u64) -> Vec<Fetch> {
+    pub(crate) fn read(self, buffer: &mut [u8], offset: u64) -> Vec<Fetch> {
         let mut fetches = vec![Fetch::Whole; buffer.len().div_ceil(SECTOR)];
         let (present, absent) =
             buffer.split_at_mut(self.end.saturating_sub(offset).min(buffer.len() as u64) as usize);

@@ -10,11 +10,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::SECTOR;
-use super::header::Header;
-use super::layout::Region;
-use super::source::View;
-use super::stripe::listed;
+use crate::archive::format::header::Header;
+use crate::archive::format::layout::{Region, SECTOR};
+use crate::archive::format::stripe::listed;
+use crate::archive::source::input::View;
 
 /// The least lead, as a share of the two versions together, that settles it: 55 against 45.
 const CLEAR_LEAD: f64 = 0.1;
@@ -22,9 +21,9 @@ const CLEAR_LEAD: f64 = 0.1;
 const SAMPLES: usize = 8192;
 
 /// One version's header, and the offsets of the table sectors that have it.
-pub(super) struct Rival {
-    pub(super) header: Header,
-    pub(super) tables: Vec<u64>,
+pub(crate) struct Rival {
+    pub(crate) header: Header,
+    pub(crate) tables: Vec<u64>,
 }
 
 impl Rival {
@@ -33,14 +32,14 @@ impl Rival {
     }
 }
 
-pub(super) struct Elected {
-    pub(super) header: Header,
+pub(crate) struct Elected {
+    pub(crate) header: Header,
     /// Whether another version is about as likely, so that this one must not be called right.
-    pub(super) disputed: bool,
+    pub(crate) disputed: bool,
 }
 
 /// Chooses among the rivals for one stripe. `all` has those for later stripes too.
-pub(super) fn elect(rivals: &[&Rival], all: &[Rival], view: View<'_>) -> Option<Elected> {
+pub(crate) fn elect(rivals: &[&Rival], all: &[Rival], view: View<'_>) -> Option<Elected> {
     let shares = if rivals.len() > 1 { shares(rivals, all, view) } else { vec![1.0] };
     // A stripe that ends where a rival's majority goes on is a remnant, unless it is nearly whole.
     let majorities = rivals.iter().zip(&shares).filter(|(_, share)| **share > 0.5);

@@ -3,16 +3,12 @@
 use std::ops::Range;
 use std::time::{Duration, SystemTime};
 
-use super::SECTOR;
-use super::layout::Layout;
+use super::layout::{HEADER_BYTES, Layout, REPEATS, SECTOR};
 use crate::limits;
 
-pub(super) const MAGIC: [u8; 8] = *b"\x89WOZEN\r\n";
-pub(super) const VERSION: u16 = 1;
-pub(super) const HEADER_BYTES: usize = 256;
-pub(super) const SPEC_BYTES: usize = 152;
-/// A vote of five reads most headers right with 2% of their bits flipped.
-pub(super) const REPEATS: usize = 5;
+pub(crate) const MAGIC: [u8; 8] = *b"\x89WOZEN\r\n";
+pub(crate) const VERSION: u16 = 1;
+pub(crate) const SPEC_BYTES: usize = 152;
 
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 const LAST: u8 = 1;
@@ -20,65 +16,65 @@ const SIDECAR: u8 = 2;
 /// No code's parity is this many times larger or smaller than its data.
 const RATIO: u64 = 128;
 
-pub(super) type Hash = [u8; 16];
+pub(crate) type Hash = [u8; 16];
 type Bytes = [u8; HEADER_BYTES];
 
 /// All that a stripe's table sectors have in common.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Header {
-    pub(super) last: bool,
+pub(crate) struct Header {
+    pub(crate) last: bool,
     /// The copies of the table.
-    pub(super) copies: u8,
+    pub(crate) copies: u8,
     /// The percentage that was asked for, or 0 if a code was.
-    pub(super) redundancy: u8,
+    pub(crate) redundancy: u8,
     /// Where the stripe begins in the protected file or sidecar.
-    pub(super) start: u64,
+    pub(crate) start: u64,
     /// Where its data begins in the original file.
-    pub(super) position: u64,
+    pub(crate) position: u64,
     /// The bytes of its data.
-    pub(super) length: u32,
-    pub(super) span: u32,
+    pub(crate) length: u32,
+    pub(crate) span: u32,
     /// The bytes of a plane.
-    pub(super) plane: u32,
+    pub(crate) plane: u32,
     /// The planes of parity.
-    pub(super) checks: u32,
+    pub(crate) checks: u32,
     /// The hash of the stripe before, or zeros.
-    pub(super) previous: Hash,
-    pub(super) hash: Hash,
+    pub(crate) previous: Hash,
+    pub(crate) hash: Hash,
     /// Present in a sidecar, and only there.
-    pub(super) modified: Option<SystemTime>,
-    pub(super) spec: String,
+    pub(crate) modified: Option<SystemTime>,
+    pub(crate) spec: String,
 }
 
 /// A header of any version whose checksum holds.
-pub(super) struct Sealed(Bytes);
+pub(crate) struct Sealed(Bytes);
 
 impl Header {
-    pub(super) fn is_sidecar(&self) -> bool {
+    pub(crate) fn is_sidecar(&self) -> bool {
         self.modified.is_some()
     }
 
-    pub(super) fn parity_bytes(&self) -> u64 {
+    pub(crate) fn parity_bytes(&self) -> u64 {
         u64::from(self.checks) * u64::from(self.plane)
     }
 
-    pub(super) fn layout(&self) -> Layout {
+    pub(crate) fn layout(&self) -> Layout {
         Layout::new(self.length.into(), self.parity_bytes(), self.copies, self.is_sidecar())
     }
 
     /// The stripe's bytes in the original file.
-    pub(super) fn data(&self) -> Range<u64> {
+    pub(crate) fn data(&self) -> Range<u64> {
         self.position..self.position + u64::from(self.length)
     }
 
     /// The stripe's bytes in the protected file or sidecar.
-    pub(super) fn stored(&self) -> Range<u64> {
+    pub(crate) fn stored(&self) -> Range<u64> {
         self.start..self.start + self.layout().bytes()
     }
 
     /// The hash of a stripe with this header and this data. Through the header it covers the
     /// stripe's place, its length and all the stripes before; but not the time, which may change.
-    pub(super) fn hash_of(&self, data: &[u8]) -> Hash {
+    pub(crate) fn hash_of(&self, data: &[u8]) -> Hash {
         let fixed = Self {
             hash: Hash::default(),
             modified: self.modified.and(Some(SystemTime::UNIX_EPOCH)),
@@ -95,7 +91,7 @@ impl Header {
     }
 
     /// The header of the table sector at `offset`.
-    pub(super) fn to_bytes(&self, offset: u64) -> Bytes {
+    pub(crate) fn to_bytes(&self, offset: u64) -> Bytes {
         let flags = if self.last { LAST } else { 0 } | if self.is_sidecar() { SIDECAR } else { 0 };
         let (seconds, nanoseconds) = self.modified.map_or((0, 0), split_time);
         let fields: [&[u8]; 15] = [
@@ -142,7 +138,7 @@ impl Header {
 
 impl Sealed {
     /// The header at the start of `bytes`, if it is intact.
-    pub(super) fn intact(bytes: &[u8]) -> Option<Self> {
+    pub(crate) fn intact(bytes: &[u8]) -> Option<Self> {
         let bytes: &Bytes = bytes.first_chunk()?;
         let holds = bytes.starts_with(&MAGIC)
             && crc32fast::hash(&bytes[..CHECKSUM_AT]).to_le_bytes() == bytes[CHECKSUM_AT..];
@@ -150,7 +146,7 @@ impl Sealed {
     }
 
     /// A table sector's header: an intact repeat, or else their bitwise vote.
-    pub(super) fn in_sector(sector: &[u8]) -> Option<Self> {
+    pub(crate) fn in_sector(sector: &[u8]) -> Option<Self> {
         let repeats = sector.get(..REPEATS * HEADER_BYTES)?.as_chunks::<HEADER_BYTES>().0;
         if !repeats.iter().any(|repeat| resembles_magic(repeat)) {
             return None;
@@ -169,17 +165,17 @@ impl Sealed {
         std::array::from_fn(|i| self.0[at + i])
     }
 
-    pub(super) fn version(&self) -> u16 {
+    pub(crate) fn version(&self) -> u16 {
         u16::from_le_bytes(self.field(8))
     }
 
     /// Where its sector was written.
-    pub(super) fn offset(&self) -> u64 {
+    pub(crate) fn offset(&self) -> u64 {
         u64::from_le_bytes(self.field(16))
     }
 
     /// `None` unless it is a header of this version that a writer could have made.
-    pub(super) fn open(&self) -> Option<Header> {
+    pub(crate) fn open(&self) -> Option<Header> {
         let [flags, copies, redundancy] = self.field(10);
         let time =
             || join_time(i64::from_le_bytes(self.field(88)), u32::from_le_bytes(self.field(96)));
@@ -208,7 +204,7 @@ impl Sealed {
 }
 
 /// Whether the bytes begin with the magic number, but for a few flipped bits.
-pub(super) fn resembles_magic(bytes: &[u8]) -> bool {
+pub(crate) fn resembles_magic(bytes: &[u8]) -> bool {
     let distance = |&start| (u64::from_le_bytes(start) ^ u64::from_le_bytes(MAGIC)).count_ones();
     bytes.first_chunk().is_some_and(|start| distance(start) <= 6)
 }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::header::Header;
-use super::layout::{Region, Regions, Run};
-use super::source::{Fetch, Source};
-use super::stripe::{CHECKED, Checksums, Stripe};
-use super::{Error, SECTOR};
+use super::input::{Fetch, Source};
+use crate::archive::error::Error;
+use crate::archive::format::header::Header;
+use crate::archive::format::layout::{Region, Regions, Run, SECTOR};
+use crate::archive::format::stripe::{CHECKED, Checksums, Stripe};
 
 /// The sectors that one thread reads at a time, and checks while they are in its cache.
 const RUN_SECTORS: usize = 64;
@@ -16,25 +16,25 @@ const RUN_SECTORS: usize = 64;
 const BATCH_RUNS: usize = 128;
 
 /// What is known of each sector, before any is mended.
-pub(super) struct Findings {
+pub(crate) struct Findings {
     /// Its content cannot be trusted.
-    pub(super) suspect: Regions<Vec<bool>>,
-    pub(super) fetches: Regions<Vec<Fetch>>,
+    pub(crate) suspect: Regions<Vec<bool>>,
+    pub(crate) fetches: Regions<Vec<Fetch>>,
 }
 
 impl Findings {
     /// Whether a sector is not as written. One that is missing is, even if zeros are right.
-    pub(super) fn is_damaged(&self, region: Region, sector: usize) -> bool {
+    pub(crate) fn is_damaged(&self, region: Region, sector: usize) -> bool {
         self.suspect[region][sector] || self.fetches[region][sector] != Fetch::Whole
     }
 
-    pub(super) fn damaged(&self, region: Region) -> usize {
+    pub(crate) fn damaged(&self, region: Region) -> usize {
         (0..self.suspect[region].len()).filter(|&sector| self.is_damaged(region, sector)).count()
     }
 }
 
 /// Reads the stored sectors, and for a sidecar those of its data file.
-pub(super) fn load(
+pub(crate) fn load(
     stripe: &mut Stripe<'_>,
     stored: &mut Source<'_>,
     data: Option<&mut Source<'_>>,
@@ -71,14 +71,14 @@ pub(super) fn load(
 
 /// Reads sectors on all threads, and keeps what it learns of each.
 #[derive(Default)]
-pub(super) struct Loader {
-    pub(super) fetches: Regions<Vec<Fetch>>,
-    pub(super) checksums: Checksums,
+pub(crate) struct Loader {
+    pub(crate) fetches: Regions<Vec<Fetch>>,
+    pub(crate) checksums: Checksums,
 }
 
 impl Loader {
     /// Reads a stripe's part of the original file.
-    pub(super) fn read_data(
+    pub(crate) fn read_data(
         &mut self,
         data: &mut [u8],
         source: &mut Source<'_>,

@@ -2,24 +2,24 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::Error;
 use super::header::Header;
 use crate::Code;
+use crate::archive::error::Error;
 use crate::decode::Plan;
 
 /// A redundancy, its code, and the damage that it is rated for.
-pub(super) struct Preset {
-    pub(super) percent: u8,
-    pub(super) spec: &'static str,
+pub(crate) struct Preset {
+    pub(crate) percent: u8,
+    pub(crate) spec: &'static str,
     /// The share of bits that may be flipped at random.
-    pub(super) flips: f64,
+    pub(crate) flips: f64,
     /// The share of sectors that may be lost.
-    pub(super) sectors: f64,
+    pub(crate) sectors: f64,
 }
 
 /// Weakest first. Each K is a prime of which 2 is a primitive root, and each D is odd, so every
 /// circulant is invertible.
-pub(super) static PRESETS: [Preset; 5] = [
+pub(crate) static PRESETS: [Preset; 5] = [
     Preset { percent: 5, spec: "sidon:4093:9:20", flips: 0.0007, sectors: 0.035 },
     Preset { percent: 10, spec: "sidon:3067:11:10", flips: 0.002, sectors: 0.07 },
     Preset { percent: 25, spec: "sidon:2053:13:4", flips: 0.005, sectors: 0.16 },
@@ -28,7 +28,7 @@ pub(super) static PRESETS: [Preset; 5] = [
 ];
 
 /// The plan of a spec. The last few are kept, so that many small files cost one construction.
-pub(super) fn plan(spec: &str) -> Result<Arc<Plan>, Error> {
+pub(crate) fn plan(spec: &str) -> Result<Arc<Plan>, Error> {
     static RECENT: Mutex<Vec<Arc<Plan>>> = Mutex::new(Vec::new());
     let mut recent = RECENT.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(plan) = recent.iter().find(|plan| plan.code().spec() == spec) {
@@ -41,7 +41,7 @@ pub(super) fn plan(spec: &str) -> Result<Arc<Plan>, Error> {
 }
 
 /// The plan of a header's code, if the two agree on the stripe's shape.
-pub(super) fn plan_of(header: &Header) -> Result<Arc<Plan>, Error> {
+pub(crate) fn plan_of(header: &Header) -> Result<Arc<Plan>, Error> {
     let plan = plan(&header.spec)?;
     let capacity = plan.code().dimension() as u64 * u64::from(header.plane);
     if plan.code().checks() != header.checks as usize || capacity < header.length.into() {

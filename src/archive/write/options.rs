@@ -2,10 +2,11 @@
 //!
 //! Readers take the shape from the header, so none of this is part of the format.
 
-use super::header::{Header, SPEC_BYTES};
-use super::layout::Layout;
-use super::presets::{self, PRESETS};
-use super::{Error, SECTOR};
+use crate::archive::error::Error;
+use crate::archive::format::header::{Header, SPEC_BYTES};
+use crate::archive::format::layout::{Layout, SECTOR};
+use crate::archive::format::presets::{self, PRESETS};
+use crate::archive::report::Info;
 use crate::{Backend, Code, limits};
 
 /// The least parity of a stripe: enough that the loss of a sector is an easy one.
@@ -17,8 +18,8 @@ const OVERHEAD: f64 = 0.02;
 #[derive(Clone, Debug)]
 pub struct Options {
     strength: Strength,
-    pub(super) span: usize,
-    pub(super) backend: Backend,
+    pub(crate) span: usize,
+    pub(crate) backend: Backend,
 }
 
 #[derive(Clone, Debug)]
@@ -75,7 +76,7 @@ impl Options {
     }
 
     /// The shape of a stripe. The header's place in the file is left for the caller.
-    pub(super) fn shape(&self, length: usize, only_stripe: bool) -> Result<Header, Error> {
+    pub(crate) fn shape(&self, length: usize, only_stripe: bool) -> Result<Header, Error> {
         let (spec, redundancy) = match &self.strength {
             Strength::Spec(spec) => (spec.as_str(), 0),
             &Strength::Percent(percent) => {
@@ -130,5 +131,16 @@ impl Options {
             spec: spec.into(),
             ..Header::default()
         })
+    }
+}
+
+impl Info {
+    /// The options that protect another file in the same way.
+    pub fn options(&self) -> Result<Options, Error> {
+        let options = Options::default().with_span(self.span)?;
+        match self.redundancy {
+            Some(percent) => options.with_redundancy(percent),
+            None => options.with_code(presets::plan(&self.spec)?.code()),
+        }
     }
 }

@@ -1,0 +1,7 @@
+//! What the format *is*: the code behind `docs/format.md`. Nothing here knows of damage.
+
+pub(crate) mod columns;
+pub(crate) mod header;
+pub(crate) mod layout;
+pub(crate) mod presets;
+pub(crate) mod stripe;
