@@ -31,7 +31,11 @@ macro_rules! enable {
         fn portable<R>(body: impl FnOnce() -> R) -> R {
             body()
         }
-        let body = std::convert::identity($closure);
+        // A closure of another kind would be called through a shim, which is not always inlined.
+        fn once<R, F: FnOnce() -> R>(body: F) -> F {
+            body
+        }
+        let body = once($closure);
         // SAFETY: code can name a vector type only on a CPU that has its instructions, and each
         // back end's `Detected::new` checks the features that are listed above.
         #[allow(unsafe_code, unused_unsafe)]
