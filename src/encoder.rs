@@ -3,26 +3,39 @@ use std::sync::Arc;
 
 use bitvec::prelude::*;
 
+use crate::code::{CheckCode, Kind};
 use crate::decode::Plan;
 use crate::decode::packed::Packed;
 use crate::simd::{Kernel, Lanes};
 use crate::words::batch::Sizes;
-use crate::words::{Reader, Writer, hard, single, stream};
+use crate::words::{Reader, Writer, hard, single, stream, systematic};
 use crate::{Backend, Code, Error};
 
-/// Turns messages into codewords: each message, followed by its parity.
+/// Turns messages into codewords: each message, followed by its parity, or for a `check:` code
+/// among it.
 ///
 /// Building one compiles the code for the kernels, so keep it. Clones share that work.
 #[derive(Clone)]
 pub struct Encoder {
-    plan: Arc<Plan>,
+    code: Code,
+    generator: Generator,
     backend: Backend,
+}
+
+#[derive(Clone)]
+enum Generator {
+    Paper(Arc<Plan>),
+    Check(Arc<CheckCode>),
 }
 
 impl Encoder {
     /// An encoder on the fastest back end.
     pub fn new(code: &Code) -> Self {
-        Self { plan: Arc::new(Plan::new(code)), backend: Backend::default() }
+        let generator = match code.kind() {
+            Kind::Paper(_) => Generator::Paper(Arc::new(Plan::new(code))),
+            Kind::Check(code) => Generator::Check(code.clone()),
+        };
+        Self { code: code.clone(), generator, backend: Backend::default() }
     }
 
     /// Runs on another back end.
@@ -33,9 +46,9 @@ impl Encoder {
 
     /// Encodes one message of [`Code::dimension`] bits.
     pub fn encode<T: BitStore>(&self, message: &BitSlice<T>) -> Result<BitVec, Error> {
-        let code = self.plan.code();
+        let code = &self.code;
         single::expect_bits(message, code.dimension())?;
-        if let Some(mut word) = Packed::zero(code) {
+        if let Some(mut word) = code.paper().and_then(|_| Packed::zero(code)) {
             single::load(message, code.dimension(), &mut word);
             self.backend.run(One(&mut word));
             return Ok(single::store(&mut word, code.dimension(), code.length()));
@@ -61,14 +74,20 @@ impl Encoder {
     }
 
     fn sizes(&self) -> Sizes {
-        Sizes { input: self.plan.code().dimension(), output: self.plan.code().length() }
+        Sizes::of_bits(self.code.dimension(), self.code.length())
     }
 
     fn encode_chunk(&self, first: u64, messages: &[u8], words: &mut [u8]) -> Result<(), Error> {
-        match self.backend.run(hard::Encode { plan: &self.plan, messages, words }) {
+        let padded = match &self.generator {
+            Generator::Paper(plan) => self.backend.run(hard::Encode { plan, messages, words }),
+            Generator::Check(code) => {
+                self.backend.run(systematic::Encode { code, messages, words })
+            }
+        };
+        match padded {
             Some(index) => Err(Error::Padding {
                 index: first + index as u64,
-                dimension: self.plan.code().dimension(),
+                dimension: self.code.dimension(),
             }),
             None => Ok(()),
         }
@@ -78,7 +97,7 @@ impl Encoder {
 impl fmt::Debug for Encoder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Encoder")
-            .field("code", self.plan.code())
+            .field("code", &self.code)
             .field("backend", &self.backend.name())
             .finish()
     }

@@ -15,6 +15,7 @@ mod limits;
 mod lines;
 mod pipeline;
 mod progress;
+mod report;
 mod simd;
 pub mod simulate;
 pub mod words;
@@ -22,8 +23,9 @@ pub mod words;
 /// The version of `bitvec` whose slices the one-word methods take.
 pub use bitvec;
 pub use code::{Code, ExactDistance};
-pub use decoder::{Decoder, Report};
+pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use error::Error;
 pub use progress::Progress;
+pub use report::Report;
 pub use simd::Backend;

@@ -269,6 +269,7 @@ impl FromStr for Code {
         let open = |path| File::open(path).map_err(Error::Read);
         match spec.split_once(':') {
             Some(("design", path)) => Self::from_alist(path, open(path)?),
+            Some(("check", path)) => Self::from_check_file(path, open(path)?),
             _ => Self::self_contained(spec),
         }
     }

@@ -10,12 +10,15 @@
 //! # Ok::<(), wozen::Error>(())
 //! ```
 
+mod gauss;
+mod noise;
 mod point;
 mod simulation;
 mod statistics;
 mod trial;
 
+pub use noise::Noise;
 pub use point::{Field, Point};
 pub use simulation::Simulation;
 pub use statistics::{Counts, Estimate, bounded_word_error_rate};
-pub use trial::{Noise, random_messages};
+pub use trial::random_messages;

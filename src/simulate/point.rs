@@ -1,7 +1,7 @@
 //! The result of a simulation, as every front end reports it.
 
+use super::noise::Noise;
 use super::statistics::{Counts, bounded_word_error_rate};
-use super::trial::Noise;
 use crate::Code;
 
 /// One point of an error curve.
@@ -12,6 +12,8 @@ pub struct Point {
     pub code: Code,
     /// The [name](crate::Decoder::name) of its decoder.
     pub decoder: &'static str,
+    /// The most rounds of belief propagation, if that is the decoder.
+    pub iterations: Option<u32>,
     /// The channel.
     pub noise: Noise,
     /// What became of the words.
@@ -29,19 +31,26 @@ pub enum Field<'a> {
     Count(u64),
     /// A rate.
     Real(f64),
+    /// The column does not apply to this point.
+    Missing,
 }
 
 impl Point {
     /// The point as a row of a table, under the names that `wozen simulate --json` uses. Later
     /// releases may add columns.
     pub fn fields(&self) -> Vec<(&'static str, Field<'_>)> {
-        let (counts, Noise::Ber(ber)) = (&self.counts, self.noise);
+        let (counts, noise) = (&self.counts, self.noise);
+        let level = match noise {
+            Noise::Errors(errors) => Field::Count(errors as u64),
+            _ => Field::Real(noise.level()),
+        };
+        let bounded = bounded_word_error_rate(&self.code, noise);
         let (words, bits) =
             (counts.word_error_rate(), counts.bit_error_rate(self.code.dimension()));
         vec![
             ("code", Field::Text(self.code.spec())),
             ("decoder", Field::Text(self.decoder)),
-            ("ber", Field::Real(ber)),
+            (noise.name(), level),
             ("words", Field::Count(counts.words)),
             ("failed", Field::Count(counts.failed)),
             ("wrong", Field::Count(counts.wrong)),
@@ -51,8 +60,13 @@ impl Point {
             ("bit_error_rate", Field::Real(bits.rate)),
             ("bit_error_rate_low", Field::Real(bits.low)),
             ("bit_error_rate_high", Field::Real(bits.high)),
-            ("bounded_word_error_rate", Field::Real(bounded_word_error_rate(&self.code, ber))),
+            ("bounded_word_error_rate", bounded.map_or(Field::Missing, Field::Real)),
             ("words_per_second", Field::Real(self.words_per_second)),
+            ("channel", Field::Text(noise.name())),
+            (
+                "iterations",
+                self.iterations.map_or(Field::Missing, |rounds| Field::Count(rounds.into())),
+            ),
         ]
     }
 }

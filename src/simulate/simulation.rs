@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
+use super::noise::Noise;
 use super::point::Point;
 use super::statistics::Counts;
-use super::trial::{Noise, Trial};
+use super::trial::Trial;
 use crate::progress::Watcher;
 use crate::{Decoder, Error, Progress};
 
@@ -105,6 +106,7 @@ impl<'a> Simulation<'a> {
         Point {
             code: self.trial.decoder.code().clone(),
             decoder: self.trial.decoder.name(),
+            iterations: self.trial.decoder.iterations(),
             noise: self.trial.noise,
             counts,
             words_per_second: counts.words as f64 / elapsed.as_secs_f64(),

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::AddAssign;
 
+use super::noise::{Flips, Noise};
 use crate::Code;
 
 /// The standard normal quantile for a 95% interval.
@@ -92,9 +93,12 @@ impl fmt::Display for Estimate {
     }
 }
 
-/// The bounded decoder's exact word error rate on a binary symmetric channel.
-pub fn bounded_word_error_rate(code: &Code, ber: f64) -> f64 {
-    binomial_tail(code.length(), code.radius(), ber)
+/// The bounded decoder's exact word error rate. A `check:` code has no such decoder.
+pub fn bounded_word_error_rate(code: &Code, noise: Noise) -> Option<f64> {
+    code.paper().map(|_| match noise.flips(code) {
+        Flips::Rate(ber) => binomial_tail(code.length(), code.radius(), ber),
+        Flips::Count(errors) => f64::from(errors > code.radius()),
+    })
 }
 
 /// The probability of more than `radius` errors in `length` bits.

@@ -3,43 +3,67 @@
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::gauss::{Streams, Transmit};
+use super::noise::{Flips, Noise};
 use super::statistics::Counts;
+use crate::decode::belief::Received;
 use crate::words::Channel;
-use crate::{Code, Decoder, Error};
-
-/// What a channel does to the words.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Noise {
-    /// The binary symmetric channel, which flips each bit with this probability.
-    Ber(f64),
-}
+use crate::{Code, Decoder, Encoder, Error};
 
 pub(super) struct Trial {
     pub(super) decoder: Decoder,
     pub(super) noise: Noise,
+    /// The channel as a decoder of bits sees it.
     channel: Channel,
+    /// Present for belief propagation.
+    encoder: Option<Encoder>,
+    key: u64,
 }
 
 impl Trial {
     pub(super) fn new(decoder: &Decoder, noise: Noise, seed: u64) -> Result<Self, Error> {
-        let Noise::Ber(ber) = noise;
-        let channel = Channel::with_ber(decoder.code().length(), ber, seed ^ ber.to_bits())?;
-        Ok(Self { decoder: decoder.clone().with_codewords(false), noise, channel })
+        noise.check()?;
+        let (code, seed) = (decoder.code(), seed ^ noise.level().to_bits());
+        let channel = match noise.flips(code) {
+            Flips::Rate(ber) => Channel::with_ber(code.length(), ber, seed),
+            Flips::Count(errors) => Channel::with_errors(code.length(), errors, seed),
+        }?;
+        let encoder =
+            decoder.iterations().map(|_| Encoder::new(code).with_backend(decoder.backend()));
+        let key = Xoshiro256PlusPlus::seed_from_u64(!seed).next_u64();
+        Ok(Self { decoder: decoder.clone().with_codewords(false), noise, channel, encoder, key })
     }
 
     /// Sends the words from index `first` on.
     ///
-    /// These decoders read nothing but a word's syndrome, so the same errors have the same fate on
-    /// every codeword. They are put on the zero word, which needs no encoding.
+    /// The paper's decoders read nothing but a word's syndrome, so the same errors have the same
+    /// fate on every codeword. They are put on the zero word, which needs no encoding. Beliefs get
+    /// random words, since a bit that they know nothing of would count as right in the zero word.
     pub(super) fn send(&self, first: u64, words: usize) -> Result<Counts, Error> {
-        let code = self.decoder.code();
-        let (mut received, mut decoded) =
+        let (code, seed) = (self.decoder.code(), self.key ^ first);
+        let (mut sent, mut decoded) =
             (vec![0; words * code.word_bytes()], vec![0; words * code.message_bytes()]);
-        self.channel.corrupt_batch(first, &mut received)?;
+        let mut messages = Vec::new();
+        if let Some(encoder) = &self.encoder {
+            messages = random_messages(code, words, seed);
+            encoder.encode_batch(&messages, &mut sent)?;
+        }
         let mut failed = vec![false; words];
-        self.decoder
-            .decode_batch(&received, &mut decoded, |index| failed[index as usize] = true)?;
+        let on_failure = |index: u64| failed[index as usize] = true;
+        if let Some(ratios) = self.noise.ratios(code).filter(|_| self.encoder.is_some()) {
+            let streams = &mut Streams::new(!seed);
+            let mut draw = |index: usize, received: &mut [f32]| {
+                let word = &sent[index * code.word_bytes()..][..code.word_bytes()];
+                self.decoder.backend().run(Transmit { ratios, streams, word, received });
+            };
+            let outcome =
+                self.decoder.decode_ratios(0, Received::Drawn(&mut draw), &mut decoded)?;
+            outcome.failures.into_iter().for_each(on_failure);
+        } else {
+            self.channel.corrupt_batch(first, &mut sent)?;
+            self.decoder.decode_batch(&sent, &mut decoded, on_failure)?;
+        }
+        decoded.iter_mut().zip(messages).for_each(|(decoded, sent)| *decoded ^= sent);
         Ok(count(&mut decoded, code.message_bytes(), &failed))
     }
 }
@@ -82,7 +106,6 @@ pub fn random_messages(code: &Code, count: usize, seed: u64) -> Vec<u8> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Encoder;
 
     #[test]
     fn random_codewords_give_the_counts_of_the_zero_word() {

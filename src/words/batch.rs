@@ -7,22 +7,60 @@ use crate::simd::MAX_VECTOR_BYTES;
 
 /// The bytes of words that a thread takes at a time.
 const CHUNK_BYTES: usize = 1 << 20;
+/// The coordinates that it takes for belief propagation.
+const BELIEF_CHUNK_BITS: usize = 9 << 18;
+/// The bytes that it may take there, for words so long that those would be few.
+const LONG_CHUNK_BYTES: usize = 16 << 20;
 
 /// The bits of a word on its way in, and on its way out.
 #[derive(Clone, Copy)]
 pub(crate) struct Sizes {
     pub(crate) input: usize,
     pub(crate) output: usize,
+    pub(crate) cell: Cell,
+    /// Whether the words go to belief propagation, which sizes its chunks by their work.
+    pub(crate) beliefs: bool,
+}
+
+/// What holds one coordinate of the input.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Cell {
+    Bit,
+    /// A ratio as `i8`.
+    Byte,
+    /// A ratio as little-endian `f32`.
+    Float,
+}
+
+impl Cell {
+    /// The bytes of a word.
+    pub(crate) fn stride(self, length: usize) -> usize {
+        match self {
+            Self::Bit => length.div_ceil(8),
+            Self::Byte => length,
+            Self::Float => 4 * length,
+        }
+    }
 }
 
 impl Sizes {
+    pub(crate) fn of_bits(input: usize, output: usize) -> Self {
+        Self { input, output, cell: Cell::Bit, beliefs: false }
+    }
+
     pub(crate) fn strides(self) -> (usize, usize) {
-        (self.input.div_ceil(8), self.output.div_ceil(8))
+        (self.cell.stride(self.input), self.output.div_ceil(8))
     }
 
     /// The words of a chunk of about this size: whole blocks, on any back end.
     pub(crate) fn chunk_words(self, bytes: usize) -> usize {
-        (bytes / self.input.max(self.output).div_ceil(8)).next_multiple_of(8 * MAX_VECTOR_BYTES)
+        if !self.beliefs && self.cell == Cell::Bit {
+            let stride = self.input.max(self.output).div_ceil(8);
+            return (bytes / stride).next_multiple_of(8 * MAX_VECTOR_BYTES);
+        }
+        // Byte lanes run empty at the end of a chunk, so it should fill them many times over.
+        let least = (LONG_CHUNK_BYTES / self.strides().0).clamp(1, 4 * MAX_VECTOR_BYTES);
+        (BELIEF_CHUNK_BITS / self.input).max(least).next_multiple_of(MAX_VECTOR_BYTES)
     }
 
     /// Calls `work(first word, input, output)` on each chunk, and returns the results in order.

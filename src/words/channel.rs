@@ -99,6 +99,6 @@ impl Channel {
             output.copy_from_slice(input);
             self.corrupt_batch(first, output)
         };
-        stream::run(Sizes { input: self.length, output: self.length }, input, output, work, |()| ())
+        stream::run(Sizes::of_bits(self.length, self.length), input, output, work, |()| ())
     }
 }

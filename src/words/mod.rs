@@ -5,15 +5,20 @@
 //! byte ⌊i/8⌋. Batches and streams use the threads of the current [`rayon`] pool.
 
 pub(crate) mod batch;
+pub(crate) mod belief;
 pub(crate) mod blocks;
 mod channel;
 mod format;
 pub(crate) mod hard;
 mod map;
 mod pace;
+pub(crate) mod signs;
 pub(crate) mod single;
 pub(crate) mod stream;
+pub(crate) mod systematic;
+mod unpacked;
 
 pub use channel::Channel;
 
 pub use format::{Format, Reader, Writer};
+pub use unpacked::{pack, unpack};

@@ -32,7 +32,7 @@ pub(crate) fn run<T: Send>(
     work: impl Fn(u64, &[u8], &mut [u8]) -> Result<T, Error> + Sync,
     done: impl FnMut(T) + Send,
 ) -> Result<u64, Error> {
-    reader.open(sizes.input, |source, meter| {
+    reader.open(sizes.input, sizes.cell, |source, meter| {
         let sink = writer.open(sizes.output, source.shape())?;
         pass(sizes, source, sink, meter, work, done)
     })

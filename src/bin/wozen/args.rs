@@ -3,15 +3,18 @@
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 use wozen::archive::Options;
 use wozen::words::Channel;
-use wozen::{Backend, Code, Decoder};
+use wozen::{Backend, Code};
 
-use crate::console::text_of;
+use crate::console::{printable, text_of};
 use crate::failure::Failure;
 
 const MAX_THREADS: usize = 1024;
+const FILE_SPECS: [&str; 2] = ["design:", "check:"];
+/// Standard parity-check matrices have columns of at most this weight.
+const LIGHT_COLUMN: usize = 6;
 
 #[derive(Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -40,31 +43,12 @@ impl Global {
     pub fn backend(&self) -> Backend {
         self.chosen_backend.unwrap_or_default()
     }
-}
 
-#[derive(Clone, Copy, Default, ValueEnum)]
-pub enum DecoderKind {
-    /// Exactly the codeword within the radius, or failure
-    #[default]
-    Bounded,
-    /// Repeated voting, which goes far beyond the radius
-    Iterated,
-}
-
-impl DecoderKind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Bounded => "bounded",
-            Self::Iterated => "iterated",
-        }
-    }
-
-    pub fn build(self, code: &Code, backend: Backend) -> Result<Decoder, Failure> {
-        let decoder = match self {
-            Self::Bounded => Decoder::new(code),
-            Self::Iterated => Decoder::iterated(code).map_err(Failure::usage)?,
-        };
-        Ok(decoder.with_backend(backend))
+    /// Builds the code of a spec, with a remark if another was probably meant.
+    pub fn code(&self, spec: &OsStr) -> Result<Code, Failure> {
+        let code = code(spec)?;
+        doubt(&code).into_iter().for_each(|doubt| self.note(doubt));
+        Ok(code)
     }
 }
 
@@ -111,7 +95,7 @@ impl Strength {
             options = options.with_redundancy(percent).map_err(Failure::usage)?;
         }
         if let Some(spec) = &self.code {
-            if spec.starts_with("design:") {
+            if design_file(spec.as_ref()).is_some() {
                 return Err(Failure::usage(
                     "a protected file records its code, so the spec cannot name a file",
                 ));
@@ -125,26 +109,39 @@ impl Strength {
     }
 }
 
-/// Builds the code of a spec. The file name in `design:FILE` need not be UTF-8.
+/// Builds the code of a spec. The file name in `design:FILE` or `check:FILE` need not be UTF-8.
 pub fn code(spec: &OsStr) -> Result<Code, Failure> {
-    match design_file(spec) {
-        Some(path) => {
-            let input = crate::files::Input::open(&path)?;
-            Code::from_alist(&text_of(&path), input.file).map_err(Failure::of_words(&path, &path))
-        }
-        None => text_of(Path::new(spec)).parse().map_err(Failure::usage),
-    }
+    let Some(path) = design_file(spec) else {
+        return text_of(Path::new(spec)).parse().map_err(Failure::usage);
+    };
+    let (name, file) = (text_of(&path), crate::files::Input::open(&path)?.file);
+    let code = match spec.as_encoded_bytes().starts_with(b"check:") {
+        true => Code::from_check_file(&name, file),
+        false => Code::from_alist(&name, file),
+    };
+    code.map_err(Failure::of_words(&path, &path))
 }
 
+/// What to say of a `design:` code whose matrix is wide and light, as a parity-check matrix is.
+fn doubt(code: &Code) -> Option<String> {
+    let name = printable(code.spec().strip_prefix("design:")?);
+    (2 * code.dimension() > code.length() && code.weight()? <= LIGHT_COLUMN).then(|| {
+        format!("{name} looks like a parity-check matrix H, but design: takes it as the A of another code, (A | I); for the code that H defines, use check:{name}")
+    })
+}
+
+/// The file that a spec names.
 #[cfg(unix)]
 pub fn design_file(spec: &OsStr) -> Option<PathBuf> {
     use std::os::unix::ffi::OsStrExt;
-    spec.as_bytes().strip_prefix(b"design:").map(|path| OsStr::from_bytes(path).into())
+    let path = FILE_SPECS.iter().find_map(|kind| spec.as_bytes().strip_prefix(kind.as_bytes()));
+    path.map(|path| OsStr::from_bytes(path).into())
 }
 
+/// The file that a spec names.
 #[cfg(not(unix))]
 pub fn design_file(spec: &OsStr) -> Option<PathBuf> {
-    spec.to_str()?.strip_prefix("design:").map(PathBuf::from)
+    FILE_SPECS.iter().find_map(|kind| spec.to_str()?.strip_prefix(kind)).map(PathBuf::from)
 }
 
 fn threads(text: &str) -> Result<usize, String> {

@@ -107,7 +107,7 @@ impl CheckCode {
     pub(in crate::code) fn distance(&self) -> usize {
         *self.distance.get_or_init(|| {
             let bound = Design::of(self.matrix()).map_or(1, |design| design.distance());
-            bound.saturating_sub(self.punctured.len())
+            bound.saturating_sub(self.punctured.len()).max(1)
         })
     }
 

@@ -44,7 +44,7 @@ pub(super) fn pack_separated(text: &[u8], separator: u8, packed: &mut [u8]) -> b
 }
 
 /// Writes `zero` or `zero + 1` for all eight bits of each byte.
-pub(super) fn unpack(packed: &[u8], zero: u8, bytes: &mut [u8]) {
+pub(in crate::words) fn unpack(packed: &[u8], zero: u8, bytes: &mut [u8]) {
     let zeros = u64::from_ne_bytes([zero; 8]);
     for (eight, &byte) in bytes.as_chunks_mut::<8>().0.iter_mut().zip(packed) {
         *eight = (SPREAD[usize::from(byte)] | zeros).to_le_bytes();

@@ -1,5 +1,6 @@
 //! One row of text: its cells, and the word that they spell.
 
+use super::elements::SOFT_HINT;
 use crate::Error;
 use crate::error::abridge;
 use crate::lines::Line;
@@ -67,7 +68,10 @@ pub(super) fn parse_word(
     let mut count = 0;
     let mut push = |cell: &str| {
         let value = bit(cell).ok_or_else(|| {
-            error(cell, format!("expected 0 or 1, but found {:?}", abridge(cell)), "")
+            let is_real =
+                cell.len() > 1 && cell.contains(['.', '-']) && cell.parse::<f64>().is_ok();
+            let hint = if is_real { SOFT_HINT } else { "" };
+            error(cell, format!("expected 0 or 1, but found {:?}", abridge(cell)), hint)
         })?;
         if count == bits {
             return Err(error(
@@ -92,4 +96,10 @@ pub(super) fn parse_word(
         return Err(error(&row[row.len()..], fault, "; check the code"));
     }
     Ok(())
+}
+
+/// Spreadsheets pad short and empty rows with separators.
+pub(super) fn trim(row: &str) -> &str {
+    row.trim_end_matches(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '\x1a'))
+        .trim_start()
 }

@@ -11,15 +11,16 @@ use crate::io::fill;
 use crate::words::batch::whole_words;
 
 /// How a number type stores 0 and 1. Zero bytes are 0 in every type.
-pub(super) struct Element {
+pub(in crate::words) struct Element {
     pub(super) one: Vec<u8>,
     /// Floating-point −0.
     pub(super) other_zero: Option<Vec<u8>>,
+    pub(super) is_signed: bool,
 }
 
 impl Element {
-    pub(super) fn byte() -> Self {
-        Self { one: vec![1], other_zero: None }
+    pub(in crate::words) fn byte() -> Self {
+        Self { one: vec![1], other_zero: None, is_signed: false }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -27,7 +28,7 @@ impl Element {
     }
 
     /// Packs numbers into bits, or returns the index of the first that is neither 0 nor 1.
-    pub(super) fn pack(&self, numbers: &[u8], packed: &mut [u8]) -> Result<(), usize> {
+    pub(in crate::words) fn pack(&self, numbers: &[u8], packed: &mut [u8]) -> Result<(), usize> {
         if self.size() == 1 && bits::pack(numbers, 0, packed) {
             return Ok(());
         }
@@ -44,13 +45,14 @@ impl Element {
         }
         Ok(())
     }
+
+    pub(in crate::words) fn not_a_bit(&self, word: u64, coordinate: usize) -> Error {
+        let hint = if self.is_signed { SOFT_HINT } else { "; is this the right format?" };
+        Error::Invalid(format!("word {word}, coordinate {coordinate}, is neither 0 nor 1{hint}"))
+    }
 }
 
-pub(super) fn not_a_bit(word: u64, coordinate: usize) -> Error {
-    Error::Invalid(format!(
-        "word {word}, coordinate {coordinate}, is neither 0 nor 1; is this the right format?"
-    ))
-}
+pub(super) const SOFT_HINT: &str = "; decode log-likelihood ratios with --soft";
 
 pub(super) fn wrong_array_size() -> Error {
     Error::Invalid("the array's data is not the size that its header states".into())
@@ -98,7 +100,9 @@ impl<R: Read> Parser for Rows<R> {
                 return Ok(count);
             }
             let row = if buffered { &self.input.buffer()[..size] } else { &self.row };
-            self.element.pack(row, word).map_err(|coordinate| not_a_bit(self.words, coordinate))?;
+            self.element
+                .pack(row, word)
+                .map_err(|coordinate| self.element.not_a_bit(self.words, coordinate))?;
             self.input.consume(if buffered { size } else { 0 });
             self.words += 1;
         }

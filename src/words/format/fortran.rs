@@ -4,7 +4,7 @@ use std::io::{Read, Seek, SeekFrom, Write};
 
 use tempfile::SpooledTempFile;
 
-use super::elements::{Element, not_a_bit, spool, wrong_array_size};
+use super::elements::{Element, spool, wrong_array_size};
 use super::parser::Parser;
 use crate::Error;
 use crate::io::fill;
@@ -38,7 +38,7 @@ impl Columns {
                 }
                 element
                     .pack(numbers, packed)
-                    .map_err(|i| not_a_bit(first + i as u64, coordinate))?;
+                    .map_err(|i| element.not_a_bit(first + i as u64, coordinate))?;
                 spool.write_all(packed).map_err(Error::Read)?;
             }
         }
@@ -80,13 +80,17 @@ pub(super) struct Reordered {
 }
 
 impl Reordered {
-    pub(super) fn new(mut columns: Columns, shape: &[u64]) -> Result<Self, Error> {
-        let (stride, mut spool) = (columns.bits.div_ceil(8), spool());
+    pub(super) fn new(
+        mut columns: Box<dyn Parser + '_>,
+        stride: usize,
+        shape: &[u64],
+    ) -> Result<Self, Error> {
+        let mut spool = spool();
         let mut packed = vec![0; (1usize << 20).next_multiple_of(8 * stride)];
         while let count @ 1.. = columns.parse(&mut packed)? {
             spool.write_all(&packed[..count * stride]).map_err(Error::Read)?;
         }
-        Ok(Self { spool, stride, shape: shape.to_vec(), rest: 0..columns.words })
+        Ok(Self { spool, stride, shape: shape.to_vec(), rest: 0..shape.iter().product() })
     }
 }
 

@@ -23,6 +23,11 @@ pub enum Format {
     Tsv,
     /// A numpy array with one word in each row.
     Npy,
+    /// Log-likelihood ratios as little-endian `f32`, for
+    /// [`decode_soft_stream`](crate::Decoder::decode_soft_stream) to read.
+    F32,
+    /// The same as signed bytes.
+    I8,
 }
 
 impl Format {

@@ -1,6 +1,6 @@
 //! Files of words as people have them. Every format is converted to or from packed batches.
 
-mod bits;
+pub(super) mod bits;
 mod cells;
 mod elements;
 mod fortran;
@@ -10,11 +10,14 @@ mod npy;
 mod npy_header;
 mod parser;
 mod preamble;
+mod ratio_text;
+mod ratios;
 mod reader;
 mod source;
 mod text;
 mod writer;
 
+pub(super) use elements::Element;
 pub use kind::Format;
 pub(crate) use meter::Meter;
 pub use reader::Reader;

@@ -6,6 +6,8 @@ use std::collections::HashSet;
 
 use super::cells::{bit, cells, separator};
 
+/// The most titles and headers above the words. A longer run of prose is some other file.
+pub(super) const PREAMBLE_ROWS: usize = 8;
 /// What pandas, R and people call a first column that numbers the rows.
 const INDEX_NAMES: [&str; 7] = ["", "unnamed: 0", "index", "idx", "id", "row", "word"];
 

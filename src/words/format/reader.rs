@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 
 use super::kind::Format;
 use super::meter::Meter;
-use super::source::Source;
+use super::source::{Source, holds_no_ratios};
 use crate::progress::Watcher;
+use crate::words::batch::Cell;
 use crate::words::map::{MappedFile, check_size};
 use crate::{Error, Progress};
 
@@ -86,15 +87,22 @@ impl<'a> Reader<'a> {
         self
     }
 
+    /// How its ratios come, if it is read as soft.
+    pub(crate) fn soft_cell(&self) -> Cell {
+        if self.format == Format::I8 { Cell::Byte } else { Cell::Float }
+    }
+
     /// Opens the file for words of `bits` bits, and gives it to `stream`.
     pub(crate) fn open<T>(
         self,
         bits: usize,
+        cell: Cell,
         stream: impl FnOnce(Source<'_>, &Meter<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let Self { input, format, meter } = self;
         let source = match input {
-            Input::Stream(input) => Source::parsed(input, format, bits, &meter),
+            Input::Stream(input) => Source::parsed(input, format, bits, cell, &meter),
+            Input::Mapped(_) if cell != Cell::Bit => Err(holds_no_ratios()),
             Input::Mapped(file) => Source::mapped(file, bits, &meter),
         };
         source.and_then(|source| stream(source, &meter)).map_err(|error| meter.explain(error))

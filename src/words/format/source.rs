@@ -6,10 +6,11 @@ use super::elements::{Element, Rows};
 use super::kind::Format;
 use super::meter::{Meter, Metered};
 use super::parser::Parser;
+use super::ratio_text::RatioText;
 use super::text::TextWords;
 use super::{bits, npy};
 use crate::Error;
-use crate::words::batch::whole_words;
+use crate::words::batch::{Cell, whole_words};
 use crate::words::map::{MappedFile, Piece};
 
 pub(crate) struct Source<'a> {
@@ -38,18 +39,30 @@ impl<'a> Source<'a> {
         input: impl Read + 'a,
         format: Format,
         bits: usize,
+        cell: Cell,
         meter: &'a Meter<'_>,
     ) -> Result<Self, Error> {
-        let (input, stride) = (Metered(input, meter), bits.div_ceil(8));
-        let (parser, shape): (Box<dyn Parser + 'a>, _) = match format {
-            Format::Packed | Format::PackedMsb => {
+        let (input, stride) = (Metered(input, meter), cell.stride(bits));
+        let (parser, shape): (Box<dyn Parser + 'a>, _) = match (format, cell != Cell::Bit) {
+            (Format::Packed | Format::PackedMsb, false) | (Format::F32 | Format::I8, true) => {
                 (Box::new(PackedWords { input, format, stride, size: 0 }), None)
             }
-            Format::Unpacked => (Box::new(Rows::new(input, Element::byte(), bits, None)), None),
-            Format::Text | Format::Csv | Format::Tsv => {
+            (Format::Unpacked, false) => {
+                (Box::new(Rows::new(input, Element::byte(), bits, None)), None)
+            }
+            (Format::Text | Format::Csv | Format::Tsv, false) => {
                 (Box::new(TextWords::new(input, bits)?), None)
             }
-            Format::Npy => npy::open(input, bits).map(|(parser, shape)| (parser, Some(shape)))?,
+            (Format::Text | Format::Csv | Format::Tsv, true) => {
+                (Box::new(RatioText::new(input, bits)?), None)
+            }
+            (Format::Npy, soft) => {
+                npy::open(input, bits, soft).map(|(parser, shape)| (parser, Some(shape)))?
+            }
+            (Format::Packed | Format::PackedMsb | Format::Unpacked, true) => {
+                return Err(holds_no_ratios());
+            }
+            (Format::F32 | Format::I8, false) => return Err(holds_no_bits()),
         };
         Ok(Self { stride, shape, kind: Kind::Parsed(parser) })
     }
@@ -84,6 +97,14 @@ impl<'a> Source<'a> {
             Kind::Parsed(_) => Ok(()),
         }
     }
+}
+
+pub(super) fn holds_no_ratios() -> Error {
+    Error::Invalid("soft input must be npy, text, f32 or i8; name its format".into())
+}
+
+pub(super) fn holds_no_bits() -> Error {
+    Error::Invalid("f32 and i8 hold log-likelihood ratios, which are only a decoder's input".into())
 }
 
 /// Packed words: a piece of a map, or else the contents of a buffer.

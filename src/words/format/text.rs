@@ -3,14 +3,11 @@
 use std::io::Read;
 
 use super::bits;
-use super::cells::parse_word;
+use super::cells::{parse_word, trim};
 use super::parser::Parser;
-use super::preamble::{Preamble, classify, is_title};
+use super::preamble::{PREAMBLE_ROWS, Preamble, classify, is_title};
 use crate::Error;
 use crate::lines::Lines;
-
-/// The most titles and headers above the words. A longer run of prose is some other file.
-const PREAMBLE_ROWS: usize = 8;
 
 pub(super) struct TextWords<R> {
     lines: Lines<R>,
@@ -100,10 +97,4 @@ impl<R: Read> Parser for TextWords<R> {
         }
         Ok(filled / stride)
     }
-}
-
-/// Spreadsheets pad short and empty rows with separators.
-fn trim(row: &str) -> &str {
-    row.trim_end_matches(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '\x1a'))
-        .trim_start()
 }

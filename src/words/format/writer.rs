@@ -6,6 +6,7 @@ use tempfile::SpooledTempFile;
 use super::elements::spool;
 use super::kind::Format;
 use super::meter::Meter;
+use super::source::holds_no_bits;
 use super::{bits, npy_header};
 use crate::Error;
 use crate::io::fill;
@@ -27,6 +28,9 @@ impl<'a> Writer<'a> {
 
     /// `shape` is the words along each axis, if the input tells that in advance.
     pub(crate) fn open(self, bits: usize, shape: Option<&[u64]>) -> Result<Sink<'a>, Error> {
+        if matches!(self.format, Format::F32 | Format::I8) {
+            return Err(holds_no_bits());
+        }
         let mut sink = Sink { writer: self, bits, words: 0, spool: None, buffer: Vec::new() };
         if sink.writer.format == Format::Npy {
             let size = |shape: &&[u64]| {
@@ -72,9 +76,7 @@ impl Sink<'_> {
                 Some(spool) => spool.write_all(packed),
                 None => self.write_unpacked(packed),
             },
-            Format::Unpacked | Format::Text | Format::Csv | Format::Tsv => {
-                self.write_unpacked(packed)
-            }
+            _ => self.write_unpacked(packed),
         };
         written.map_err(Error::Write)
     }

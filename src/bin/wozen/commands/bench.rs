@@ -8,8 +8,9 @@ use wozen::bitvec::prelude::*;
 use wozen::simulate::random_messages;
 use wozen::{Backend, Code, Decoder, Encoder};
 
-use crate::args::{self, DecoderKind, Global, Noise};
+use crate::args::{self, Global, Noise};
 use crate::console::{print, print_json, printable};
+use crate::decoding::{DecoderKind, Rounds};
 use crate::failure::{Failure, Outcome, Status};
 
 const DEFAULT_CODES: [&str; 5] =
@@ -36,22 +37,31 @@ pub struct Bench {
     codes: Vec<OsString>,
     #[command(flatten)]
     noise: Noise,
-    /// How far to go
-    #[arg(long, value_enum, default_value_t)]
-    decoder: DecoderKind,
+    /// How far to go [default: belief for check: codes, and else bounded]
+    #[arg(long, value_enum)]
+    decoder: Option<DecoderKind>,
+    #[command(flatten)]
+    rounds: Rounds,
 }
 
 impl Bench {
     pub fn run(self, global: &Global) -> Outcome {
+        let build = |code: &Code| self.rounds.decoder(self.decoder, code, false, global.backend());
         let mut codes =
-            self.codes.iter().map(|spec| args::code(spec)).collect::<Result<Vec<_>, _>>()?;
+            self.codes.iter().map(|spec| global.code(spec)).collect::<Result<Vec<_>, _>>()?;
         if codes.is_empty() {
             codes = DEFAULT_CODES
                 .iter()
                 .map(|spec| args::code(spec.as_ref()))
                 .collect::<Result<_, _>>()?;
-            codes.retain(|code| self.decoder.build(code, global.backend()).is_ok());
+            codes.retain(|code| build(code).is_ok());
         }
+        let decoders = codes.iter().map(build).collect::<Result<Vec<_>, _>>()?;
+        self.rounds.check_used(&decoders)?;
+        let mut names: Vec<&str> = decoders.iter().map(Decoder::name).collect();
+        names.sort_unstable();
+        names.dedup();
+        let names = names.join(" and ");
         let backends: Vec<Backend> = Backend::available()
             .filter(|&backend| global.chosen_backend.is_none_or(|chosen| chosen == backend))
             .collect();
@@ -63,8 +73,7 @@ impl Bench {
         let width = codes.iter().map(|code| code.spec().len()).max().unwrap_or(0).max(4);
         if !global.json {
             print(format_args!(
-                "{cpu}; threads: {threads}; decoder: {}; seed: {SEED}; memcpy: {memcpy:.0} MB/s\n",
-                self.decoder.name()
+                "{cpu}; threads: {threads}; decoder: {names}; seed: {SEED}; memcpy: {memcpy:.0} MB/s\n"
             ))?;
             print(format_args!(
                 "{:width$}  {:18}{:^27}{:^14}{:>9}",
@@ -84,9 +93,9 @@ impl Bench {
             ))?;
         }
         let mut results = Vec::new();
-        for code in &codes {
+        for (code, decoder) in codes.iter().zip(&decoders) {
             for &backend in &backends {
-                let row = self.measure(code, backend, threads)?;
+                let row = self.measure(decoder, backend, threads)?;
                 let number = |key: &str| row[key].as_f64().unwrap_or_default();
                 if !global.json {
                     print(format_args!(
@@ -105,15 +114,21 @@ impl Bench {
             }
         }
         if global.json {
-            let json = json!({"cpu": cpu, "threads": threads, "decoder": self.decoder.name(), "seed": SEED, "memcpy_mb_per_second": memcpy, "results": results});
+            let json = json!({"cpu": cpu, "threads": threads, "decoder": names, "seed": SEED, "memcpy_mb_per_second": memcpy, "results": results});
             print_json(&json, false)?;
         }
         Ok(Status::Done)
     }
 
-    fn measure(&self, code: &Code, backend: Backend, threads: usize) -> Result<Value, Failure> {
+    fn measure(
+        &self,
+        decoder: &Decoder,
+        backend: Backend,
+        threads: usize,
+    ) -> Result<Value, Failure> {
+        let code = decoder.code();
         let (encoder, decoder) =
-            (Encoder::new(code).with_backend(backend), self.decoder.build(code, backend)?);
+            (Encoder::new(code).with_backend(backend), decoder.clone().with_backend(backend));
         let words = (PAYLOAD_BYTES / code.message_bytes()).next_multiple_of(512);
         let messages = random_messages(code, words, SEED);
         let (encoding, sent) = rate(threads, words * code.word_bytes(), |sent| {
@@ -179,11 +194,18 @@ fn one_at_a_time(code: &Code, decoder: &Decoder, received: &[u8], expected: &[u8
         .take(count)
         .map(|word| word.view_bits::<Lsb0>()[..code.length()].iter().collect())
         .collect();
+    // A word that fails keeps its received bits, and has 0 for a punctured one.
+    let (positions, punctured) = (code.message_positions(), code.punctured());
+    let as_received = |word: &BitVec| {
+        let bit =
+            |at: &usize| punctured.binary_search(at).err().is_some_and(|before| word[at - before]);
+        positions.iter().map(bit).collect()
+    };
     let agrees = |(word, message): (&BitVec, &[u8])| {
         let expected = &message.view_bits::<Lsb0>()[..code.dimension()];
-        decoder.decode(word).is_ok_and(|decoded| {
-            decoded.as_deref().unwrap_or(&word[..code.dimension()]) == expected
-        })
+        decoder
+            .decode(word)
+            .is_ok_and(|decoded| decoded.unwrap_or_else(|| as_received(word)) == expected)
     };
     let (batches, _) =
         rate(1, 0, |_| words.iter().for_each(|word| drop(black_box(decoder.decode(word)))));

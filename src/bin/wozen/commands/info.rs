@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use wozen::Code;
 use wozen::archive::{self, Archive};
 
-use crate::args::{self, Global};
+use crate::args::Global;
 use crate::console::{print, print_json, printable, text_of};
 use crate::failure::{Failure, Outcome, Status};
 use crate::files::{Input, is_dash};
@@ -36,7 +36,7 @@ pub struct Info {
 enum Matrix {
     /// A, which takes a message to its parity
     Design,
-    /// The parity-check matrix (A | I)
+    /// The parity-check matrix: (A | I), or the H of a check: code
     Check,
 }
 
@@ -49,7 +49,10 @@ impl Info {
             || looks_like_file
             || (path.exists() && text.parse::<Code>().is_err())
         {
-            if wants_code {
+            let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+            if extension == "alist" || extension == "qc" {
+                return Err(Failure::at(path, Status::Usage, advice(path, extension == "qc")));
+            } else if wants_code {
                 return Err(Failure::usage("--exact and --alist describe a code; give its spec"));
             }
             let input = Input::open(path)?;
@@ -60,7 +63,7 @@ impl Info {
                     .map_err(Failure::of_archive(path, path))?,
             )
         } else {
-            let code = args::code(&self.subject)?;
+            let code = global.code(&self.subject)?;
             if let Some(matrix) = self.alist {
                 return print_alist(&code, matrix, global);
             }
@@ -75,6 +78,14 @@ impl Info {
         if global.json { print_json(&description, false) } else { print_fields(&description) }?;
         Ok(Status::Done)
     }
+}
+
+/// The spec for a file of a matrix, which was named without one.
+fn advice(path: &Path, is_qc: bool) -> String {
+    let name = printable(&text_of(path));
+    let check =
+        format!("a matrix needs a spec: use check:{name} for the code of a parity-check matrix H");
+    if is_qc { check } else { format!("{check}, or design:{name} for a design matrix A") }
 }
 
 fn print_alist(code: &Code, matrix: Matrix, global: &Global) -> Outcome {
@@ -114,6 +125,10 @@ fn code_json(code: &Code) -> Value {
     json["word_bytes"] = code.word_bytes().into();
     json["message_bytes"] = code.message_bytes().into();
     json["columns"] = code.columns().collect();
+    if code.spec().starts_with("check:") {
+        json["message_positions"] = code.message_positions().into();
+        json["punctured"] = code.punctured().into();
+    }
     json
 }
 
@@ -137,6 +152,21 @@ pub fn archive_json(path: &Path, info: &archive::Info) -> Value {
     })
 }
 
+/// Rising positions, with each run as its two ends.
+fn runs(positions: &[Value]) -> String {
+    const SHOWN_RUNS: usize = 12;
+    let positions: Vec<u64> = positions.iter().filter_map(Value::as_u64).collect();
+    let runs = positions.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+        [first, .., last] => format!("{first} to {last}"),
+        _ => run[0].to_string(),
+    });
+    match runs.collect::<Vec<_>>() {
+        runs if runs.is_empty() => "none".into(),
+        runs if runs.len() > SHOWN_RUNS => format!("{} positions; see --json", positions.len()),
+        runs => runs.join(", "),
+    }
+}
+
 /// The same fields as the JSON has, one a line.
 fn print_fields(description: &Value) -> Result<(), Failure> {
     const SHOWN_COLUMNS: usize = 64;
@@ -144,6 +174,10 @@ fn print_fields(description: &Value) -> Result<(), Failure> {
         let text = match value {
             Value::Null => continue,
             Value::String(text) => printable(text),
+            Value::Number(bound) if key.ends_with("distance") && key != "exact_distance" => {
+                format!("at least {bound}")
+            }
+            Value::Array(positions) if positions.iter().all(Value::is_u64) => runs(positions),
             Value::Array(lists) if lists.len() > SHOWN_COLUMNS => {
                 format!("{} lists; see --json or --alist", lists.len())
             }

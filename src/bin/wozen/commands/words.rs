@@ -7,8 +7,9 @@ use serde_json::json;
 use wozen::words::{Format, Reader, Writer};
 use wozen::{Code, Encoder};
 
-use crate::args::{self, DecoderKind, Global, Noise};
+use crate::args::{self, Global, Noise};
 use crate::console::{complain, count};
+use crate::decoding::{DecoderKind, Rounds};
 use crate::failure::{Failure, Outcome, Status};
 use crate::files::{Input, Output};
 
@@ -43,8 +44,9 @@ Example:
     #[command(after_help = "\
 A word that cannot be decoded keeps its place and its received bits, and the status is 3.
 
-Example:
-  wozen words decode --code sidon:307 received.bin -o messages.bin --failures failed.txt")]
+Examples:
+  wozen words decode --code sidon:307 received.bin -o messages.bin --failures failed.txt
+  wozen words decode --code check:H.alist --soft ratios.npy -o messages.npy")]
     Decode(Decode),
 }
 
@@ -52,9 +54,17 @@ Example:
 pub struct Decode {
     #[command(flatten)]
     files: Files,
-    /// How far to go
-    #[arg(long, value_enum, default_value_t)]
-    decoder: DecoderKind,
+    /// How far to go [default: belief for check: codes and soft input, and else bounded]
+    #[arg(long, value_enum)]
+    decoder: Option<DecoderKind>,
+    #[command(flatten)]
+    rounds: Rounds,
+    /// Read npy or text as log-likelihood ratios: positive for 0, and zero for an erasure
+    #[arg(long)]
+    soft: bool,
+    /// Multiply the ratios by X, which is negative if they are positive for 1
+    #[arg(long, value_name = "X", allow_hyphen_values = true)]
+    llr_scale: Option<f32>,
     /// List the words that could not be decoded, by index from 0, one a line
     #[arg(long, value_name = "FILE")]
     failures: Option<PathBuf>,
@@ -94,6 +104,10 @@ enum FormatName {
     Text,
     /// A numpy array with one word in each row (.npy)
     Npy,
+    /// Log-likelihood ratios as raw little-endian floats; the output is packed
+    F32,
+    /// The same as signed bytes
+    I8,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
@@ -133,8 +147,20 @@ impl Words {
 impl Decode {
     fn run(self, global: &Global) -> Outcome {
         let job = Job::open(self.files, global)?;
-        let decoder =
-            self.decoder.build(&job.code, global.backend())?.with_codewords(self.codewords);
+        let soft = self.soft || job.files.format.is_some_and(FormatName::is_soft);
+        if self.llr_scale.is_some() && !soft {
+            return Err(Failure::usage("--llr-scale needs --soft, or --format f32 or i8"));
+        }
+        let decoder = self.rounds.decoder(self.decoder, &job.code, soft, global.backend())?;
+        let decoder = decoder
+            .with_codewords(self.codewords)
+            .with_llr_scale(self.llr_scale.unwrap_or(1.0))
+            .map_err(Failure::usage)?;
+        self.rounds.check_used([&decoder])?;
+        if soft && decoder.iterations().is_none() {
+            global
+                .note(format!("the {} decoder uses only the signs of the ratios", decoder.name()));
+        }
         let create =
             |path: &Path| Output::create(path, global.existing(), &Vec::from_iter(&job.inputs));
         let failures = self.failures.as_deref().map(create).transpose()?;
@@ -147,8 +173,10 @@ impl Decode {
                 listed = writeln!(list, "{index}");
             }
         };
-        let report =
-            job.stream(global, |reader, writer| decoder.decode_stream(reader, writer, on_failure))?;
+        let report = job.stream(global, |reader, writer| match soft {
+            true => decoder.decode_soft_stream(reader, writer, on_failure),
+            false => decoder.decode_stream(reader, writer, on_failure),
+        })?;
         let listed = listed.and_then(|()| list.map_or(Ok(()), |mut list| list.flush()));
         let to_stdout = job.output.is_stdout() || failures.as_ref().is_some_and(Output::is_stdout);
         if let Some(failures) = failures {
@@ -172,10 +200,10 @@ impl Decode {
         );
         global.summarise(&json, to_stdout, note)?;
         if report.failed > 0 && !global.json {
-            let hint = if report.failed > report.words / 2 {
-                "; check --code and --bit-order"
-            } else {
-                ""
+            let hint = match soft {
+                _ if report.failed <= report.words / 2 => "",
+                true => "; check --code, and the sign and size of --llr-scale",
+                false => "; check --code and --bit-order",
             };
             complain(&format!("{} could not be decoded{hint}", count(report.failed, "word")));
         }
@@ -187,14 +215,14 @@ impl Decode {
 struct Job {
     files: Files,
     code: Code,
-    /// The words, and then the code's alist file if it has one.
+    /// The words, and then the code's file if it has one.
     inputs: Vec<Input>,
     output: Output,
 }
 
 impl Job {
     fn open(files: Files, global: &Global) -> Result<Self, Failure> {
-        let code = args::code(&files.code)?;
+        let code = global.code(&files.code)?;
         let alist = args::design_file(&files.code).filter(|path| path.is_file());
         let inputs = [&files.input]
             .into_iter()
@@ -221,7 +249,13 @@ impl Job {
         }
         let input_name = name.unwrap_or(FormatName::Packed);
         let suggested = FormatName::of(Format::of_path(&files.output));
-        let output_name = files.output_format.or(files.format).or(suggested).unwrap_or(input_name);
+        let of_bits = |name: Option<FormatName>| name.filter(|name| !name.is_soft());
+        let output_name = files
+            .output_format
+            .or(of_bits(files.format))
+            .or(suggested)
+            .or(of_bits(name))
+            .unwrap_or(FormatName::Packed);
         if files.output_format.is_none() && suggested.is_some_and(|name| name != output_name) {
             global.note("the output is as --format says, whatever its name; see --output-format");
         }
@@ -242,6 +276,10 @@ impl Job {
 }
 
 impl FormatName {
+    fn is_soft(self) -> bool {
+        matches!(self, Self::F32 | Self::I8)
+    }
+
     fn of(format: Option<Format>) -> Option<Self> {
         format.map(|format| if format == Format::Npy { Self::Npy } else { Self::Text })
     }
@@ -254,6 +292,8 @@ impl FormatName {
             (Self::Text, Some(format @ (Format::Csv | Format::Tsv))) => format,
             (Self::Text, _) => Format::Text,
             (Self::Npy, _) => Format::Npy,
+            (Self::F32, _) => Format::F32,
+            (Self::I8, _) => Format::I8,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Error curves, measured on the real decoder.
 
+mod channel;
 mod plot;
 
 use std::ffi::OsString;
@@ -9,35 +10,36 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
-use wozen::Decoder;
 use wozen::simulate::{Field, Noise, Point, Simulation};
+use wozen::{Code, Decoder};
 
-use crate::args::{self, DecoderKind, Global, probability};
+use crate::args::{self, Global};
 use crate::console::{print, print_json, printable};
+use crate::decoding::{DecoderKind, Rounds};
 use crate::failure::{Failure, Outcome, Status};
 use crate::files::{Input, Output};
-use plot::Curve;
+use channel::Channel;
 
-const MAX_POINTS: usize = 1000;
-
-/// Measure error rates over a binary symmetric channel
+/// Measure error rates over a noisy channel
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   wozen simulate --code sidon:307 --ber 0.005,0.01,0.02
   wozen simulate --code sidon:307 --code sidon:2053:19 --decoder iterated \\
-      --ber 0.01:0.04:0.005 --plot curves.svg")]
+      --ber 0.01:0.04:0.005 --plot curves.svg
+  wozen simulate --code sidon:307 --code check:H.alist --ebn0 1:5:0.5")]
 pub struct Simulate {
     /// A code to measure; repeat it for more
     #[arg(long = "code", value_name = "SPEC", required = true)]
     codes: Vec<OsString>,
-    /// The channel's bit error rates: a list, in which FROM:TO:STEP is a range, and FROM:TO is
-    /// one of ten steps
-    #[arg(long, value_name = "P,…", required = true, value_delimiter = ',', value_parser = rates)]
-    ber: Vec<Rates>,
-    /// How far to go
-    #[arg(long, value_enum, default_value_t)]
-    decoder: DecoderKind,
+    #[command(flatten)]
+    channel: Channel,
+    /// How far to go: one for all codes, one for each, or several for one code [default: belief
+    /// for check: codes and soft channels, and else bounded]
+    #[arg(long = "decoder", value_name = "DECODER", value_enum, value_delimiter = ',')]
+    decoders: Vec<DecoderKind>,
+    #[command(flatten)]
+    rounds: Rounds,
     /// End a point after this many words [default: 1e6]
     #[arg(long, value_name = "N", value_parser = amount)]
     words: Option<u64>,
@@ -59,8 +61,9 @@ pub struct Simulate {
 impl Simulate {
     pub fn run(self, global: &Global) -> Outcome {
         self.plot.as_deref().map_or(Ok(()), plot::check_name)?;
-        let build = |spec: &OsString| self.decoder.build(&args::code(spec)?, global.backend());
-        let decoders = self.codes.iter().map(build).collect::<Result<Vec<_>, _>>()?;
+        let levels = self.channel.points();
+        let decoders = self.decoders(levels[0].is_soft(), global)?;
+        self.rounds.check_used(&decoders)?;
         let alists = self
             .codes
             .iter()
@@ -84,12 +87,17 @@ impl Simulate {
             false => print(line),
         };
 
-        let width =
-            decoders.iter().map(|decoder| decoder.code().spec().len()).max().unwrap_or(0).max(4);
+        // The decoder is named where the rows would not otherwise show which is which.
+        let is_mixed = decoders.iter().any(|decoder| decoder.name() != decoders[0].name());
+        let label = |decoder: &Decoder| match is_mixed {
+            true => format!("{}, {}", printable(decoder.code().spec()), decoder.name()),
+            false => printable(decoder.code().spec()),
+        };
+        let width = decoders.iter().map(|decoder| label(decoder).len()).max().unwrap_or(0).max(4);
         show(format!(
             "{:width$} {:>9} {:>11} {:>9} {:>7}  {:32}{:32}{:>9}",
             "code",
-            "ber",
+            levels[0].name(),
             "words",
             "failed",
             "wrong",
@@ -97,27 +105,33 @@ impl Simulate {
             "bit error rate (95%)",
             "words/s"
         ))?;
-        let (mut curves, mut rows) = (Vec::new(), Vec::new());
+        let mut curves = Vec::new();
         for decoder in &decoders {
-            let (code, mut points) = (decoder.code(), Vec::new());
-            for &ber in self.ber.iter().flat_map(|rates| &rates.0) {
-                let point = self.measure(decoder, Noise::Ber(ber), global)?;
+            let mut points = Vec::new();
+            for &noise in &levels {
+                let point = self.measure(decoder, noise, global)?;
                 let (counts, speed) = (point.counts, point.words_per_second);
                 let (words, bits) =
-                    (counts.word_error_rate(), counts.bit_error_rate(code.dimension()));
-                let spec = printable(code.spec());
+                    (counts.word_error_rate(), counts.bit_error_rate(point.code.dimension()));
+                let level = match noise {
+                    Noise::Ber(rate) | Noise::Erasures(rate) => format!("{rate:.3e}"),
+                    _ => noise.level().to_string(),
+                };
                 show(format!(
-                    "{spec:width$} {ber:9.3e} {:11} {:9} {:7}  {words:32}{bits:32}{speed:9.2e}",
-                    counts.words, counts.failed, counts.wrong
+                    "{:width$} {level:>9} {:11} {:9} {:7}  {words:32}{bits:32}{speed:9.2e}",
+                    label(decoder),
+                    counts.words,
+                    counts.failed,
+                    counts.wrong
                 ))?;
-                rows.push(to_json(&point));
-                points.push((ber, counts));
+                points.push(point);
             }
-            curves.push(Curve { code: code.clone(), points });
+            curves.push(points);
         }
 
+        let rows: Vec<Value> = curves.iter().flatten().map(to_json).collect();
         csv.map_or(Ok(()), |output| save(output, &to_csv(&rows)))?;
-        plot.map_or(Ok(()), |output| save(output, &plot::draw(&curves, self.decoder.name())?))?;
+        plot.map_or(Ok(()), |output| save(output, &plot::draw(&curves)?))?;
         if global.json {
             print_json(
                 &json!({"seed": self.seed, "backend": global.backend().name(), "points": rows}),
@@ -125,6 +139,39 @@ impl Simulate {
             )?;
         }
         Ok(Status::Done)
+    }
+
+    /// One for each curve.
+    fn decoders(&self, soft: bool, global: &Global) -> Result<Vec<Decoder>, Failure> {
+        let codes =
+            self.codes.iter().map(|spec| global.code(spec)).collect::<Result<Vec<_>, _>>()?;
+        let build = |kind, code| self.rounds.decoder(kind, code, soft, global.backend());
+        match (&codes[..], &self.decoders[..]) {
+            (_, []) => codes.iter().map(|code| build(None, code)).collect(),
+            ([code], kinds) => kinds.iter().map(|&kind| build(Some(kind), code)).collect(),
+            (_, &[kind]) => {
+                let built = Vec::from_iter(codes.iter().map(|code| build(Some(kind), code)));
+                let serves_some = built.iter().any(Result::is_ok);
+                // A check: code has one decoder, which is all that can be meant for it.
+                let own = |(built, code): (Result<_, _>, _)| match built {
+                    Err(_) if serves_some && (kind == DecoderKind::Belief || is_check(code)) => {
+                        build(None, code).inspect(|own| {
+                            global.note(format!(
+                                "{} gets the {} decoder",
+                                printable(code.spec()),
+                                own.name()
+                            ))
+                        })
+                    }
+                    built => built,
+                };
+                built.into_iter().zip(&codes).map(own).collect()
+            }
+            (_, kinds) if kinds.len() == codes.len() => {
+                kinds.iter().zip(&codes).map(|(&kind, code)| build(Some(kind), code)).collect()
+            }
+            _ => Err(Failure::usage("give one --decoder for all the codes, or one for each")),
+        }
     }
 
     fn measure(&self, decoder: &Decoder, noise: Noise, global: &Global) -> Result<Point, Failure> {
@@ -142,11 +189,16 @@ impl Simulate {
     }
 }
 
+fn is_check(code: &Code) -> bool {
+    code.spec().starts_with("check:")
+}
+
 fn to_json(point: &Point) -> Value {
     let value = |field| match field {
         Field::Text(text) => json!(text),
         Field::Count(count) => json!(count),
         Field::Real(real) => json!(real),
+        Field::Missing => Value::Null,
     };
     point.fields().into_iter().map(|(name, field)| (name, value(field))).collect()
 }
@@ -163,6 +215,7 @@ fn to_csv(rows: &[Value]) -> String {
             format!("\"{}\"", text.replace('"', "\"\""))
         }
         Some(text) => text.into(),
+        None if value.is_null() => String::new(),
         None => value.to_string(),
     };
     let objects = || rows.iter().filter_map(Value::as_object);
@@ -171,30 +224,6 @@ fn to_csv(rows: &[Value]) -> String {
         .chain(objects().map(|row| row.values().map(cell).collect()))
         .map(|cells| cells.join(",") + "\n")
         .collect()
-}
-
-#[derive(Clone)]
-struct Rates(Vec<f64>);
-
-/// One rate, or a range. A step larger than the end shows MATLAB's order, FROM:STEP:TO.
-fn rates(text: &str) -> Result<Rates, String> {
-    let numbers =
-        text.replace("..", ":").split(':').map(probability).collect::<Result<Vec<_>, _>>()?;
-    let (from, to, step) = match numbers[..] {
-        [rate] => return Ok(Rates(vec![rate])),
-        [from, to] => (from, to, (to - from) / 10.0),
-        [from, a, b] => (from, a.max(b), a.min(b)),
-        _ => return Err("a range is FROM:TO or FROM:TO:STEP".into()),
-    };
-    let steps = (to - from) / step + 1e-9;
-    if step <= 0.0 || !(0.0..MAX_POINTS as f64).contains(&steps) {
-        return Err(format!(
-            "a range must rise, in steps that keep it within the limit of {MAX_POINTS} points"
-        ));
-    }
-    // Rounded to twelve digits, so that 0.01 + 2 × 0.01 is the 0.03 that the user would type.
-    let rounded = |rate: f64| format!("{rate:.11e}").parse().unwrap_or(rate);
-    Ok(Rates((0..=steps as usize).map(|i| rounded(from + i as f64 * step).min(to)).collect()))
 }
 
 /// A positive whole number, which may be written as 1e7.

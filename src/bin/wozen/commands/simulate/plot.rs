@@ -4,10 +4,10 @@ use std::error::Error;
 use std::ops::Range;
 use std::path::Path;
 
+use plotters::coord::ranged1d::{AsRangedCoord, ValueFormatter};
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
-use wozen::Code;
-use wozen::simulate::{Counts, Estimate, bounded_word_error_rate};
+use wozen::simulate::{Estimate, Noise, Point, bounded_word_error_rate};
 
 use crate::console::printable;
 use crate::failure::{Failure, Status};
@@ -28,12 +28,6 @@ const LINE_POINTS: usize = 120;
 const OTHER_PICTURES: [&str; 13] =
     ["png", "jpg", "jpeg", "gif", "bmp", "tif", "tiff", "webp", "avif", "pdf", "eps", "ps", "svgz"];
 
-/// The points of one code.
-pub(super) struct Curve {
-    pub(super) code: Code,
-    pub(super) points: Vec<(f64, Counts)>,
-}
-
 pub(super) fn check_name(path: &Path) -> Result<(), Failure> {
     let extension = path.extension().unwrap_or_default();
     if OTHER_PICTURES.iter().any(|other| extension.eq_ignore_ascii_case(other)) {
@@ -42,46 +36,70 @@ pub(super) fn check_name(path: &Path) -> Result<(), Failure> {
     Ok(())
 }
 
-pub(super) fn draw(curves: &[Curve], decoder: &str) -> Result<String, Failure> {
-    let mut svg = String::new();
-    draw_into(&mut svg, curves, decoder)
-        .map_err(|error| Failure::new(Status::Io, format!("cannot draw the plot: {error}")))?;
+/// Each curve is the points of one code and decoder. All have the same levels of one channel.
+pub(super) fn draw(curves: &[Vec<Point>]) -> Result<String, Failure> {
+    let (mut svg, noise) = (String::new(), curves[0][0].noise);
+    let levels = || curves[0].iter().map(|point| point.noise.level());
+    let drawn = if let Noise::Ber(_) = noise {
+        let rates = || levels().filter(|&ber| ber > 1e-30);
+        let (least, most) =
+            (rates().reduce(f64::min).unwrap_or(0.001), rates().reduce(f64::max).unwrap_or(0.1));
+        let across = least / 1.15..(most * 1.15).min(1.0);
+        draw_into(&mut svg, curves, across.clone().log_scale().with_key_points(ticks(&across)))
+    } else {
+        let (least, most) = (levels().fold(f64::MAX, f64::min), levels().fold(f64::MIN, f64::max));
+        let margin = if most > least { (most - least) / 30.0 } else { least.abs() / 10.0 + 0.01 };
+        draw_into(&mut svg, curves, least - margin..most + margin)
+    };
+    drawn.map_err(|error| Failure::new(Status::Io, format!("cannot draw the plot: {error}")))?;
     Ok(svg)
 }
 
-fn draw_into(svg: &mut String, curves: &[Curve], decoder: &str) -> Result<(), Box<dyn Error>> {
-    let (across, up) = ranges(curves);
+fn draw_into<X>(svg: &mut String, curves: &[Vec<Point>], across: X) -> Result<(), Box<dyn Error>>
+where
+    X: AsRangedCoord<Value = f64, CoordDescType: ValueFormatter<f64>>,
+{
+    let (title, corner) = match curves[0][0].noise {
+        Noise::EbN0(_) => ("Eb/N0, dB", SeriesLabelPosition::LowerLeft),
+        Noise::Erasures(_) => ("rate of erasures", SeriesLabelPosition::LowerRight),
+        Noise::Errors(_) => ("errors in a word", SeriesLabelPosition::LowerRight),
+        _ => ("bit error rate of the channel", SeriesLabelPosition::LowerRight),
+    };
+    let lows = curves.iter().flat_map(|curve| measured(curve)).map(|(_, estimate)| estimate.low);
+    let up = 10f64.powf(lows.fold(0.01, f64::min).log10().floor())..1.3;
     let area = SVGBackend::with_string(svg, (860, 560)).into_drawing_area();
     area.fill(&WHITE)?;
     let mut chart = ChartBuilder::on(&area)
         .margin(20)
         .x_label_area_size(50)
         .y_label_area_size(70)
-        .build_cartesian_2d(
-            across.clone().log_scale().with_key_points(ticks(&across)),
-            up.clone().log_scale(),
-        )?;
+        .build_cartesian_2d(across, up.clone().log_scale())?;
     chart
         .configure_mesh()
-        .x_desc("bit error rate of the channel")
+        .x_desc(title)
         .y_desc("word error rate")
-        .x_label_formatter(&|&rate| {
-            if rate < 0.000_999 { format!("{rate:.0e}") } else { format!("{}", rate as f32) }
+        .x_label_formatter(&|&level| match level {
+            1e-30..0.000_999 => format!("{level:.0e}"),
+            _ => format!("{}", level as f32),
         })
         .y_label_formatter(&|rate| format!("{rate:.0e}"))
         .label_style(FONT)
         .light_line_style(BLACK.mix(0.04))
         .draw()?;
 
-    for (curve, colour) in curves.iter().zip(COLOURS.into_iter().cycle()) {
-        let spec: String = printable(curve.code.spec()).chars().take(32).collect();
+    for ((i, curve), colour) in curves.iter().enumerate().zip(COLOURS.into_iter().cycle()) {
+        let Point { code, decoder, .. } = &curve[0];
+        // A file's folders would leave no room for its name.
+        let (kind, rest) = code.spec().split_once(':').unwrap_or_default();
+        let short = format!("{kind}:{}", rest.rsplit(['/', '\\']).next().unwrap_or(rest));
+        let spec: String = printable(&short).chars().take(32).collect();
         let measured: Vec<(f64, Estimate)> = measured(curve).collect();
-        let bar = |&(ber, estimate): &(f64, Estimate)| {
-            PathElement::new([(ber, estimate.low.max(up.start)), (ber, estimate.high)], colour)
+        let bar = |&(level, estimate): &(f64, Estimate)| {
+            PathElement::new([(level, estimate.low.max(up.start)), (level, estimate.high)], colour)
         };
         chart.draw_series(measured.iter().map(bar))?;
         let line = LineSeries::new(
-            measured.iter().map(|(ber, estimate)| (*ber, estimate.rate)),
+            measured.iter().map(|(level, estimate)| (*level, estimate.rate)),
             colour.filled().stroke_width(2),
         );
         chart
@@ -89,13 +107,15 @@ fn draw_into(svg: &mut String, curves: &[Curve], decoder: &str) -> Result<(), Bo
             .label(format!("{spec}, {decoder}, measured"))
             .legend(move |(x, y)| Circle::new((x + 10, y), 4, colour.filled()));
 
-        let bers = (0..=LINE_POINTS).map(|i| {
-            across.start * (across.end / across.start).powf(i as f64 / LINE_POINTS as f64)
-        });
-        let exact = bers.map(|ber| (ber, bounded_word_error_rate(&curve.code, ber.min(1.0))));
+        // A code with several decoders has this line once.
+        let is_repeat = curves[..i].iter().any(|other| other[0].code.spec() == code.spec());
+        let exact = exact(&curve[0], chart.x_range());
+        if is_repeat || exact.is_empty() {
+            continue;
+        }
         chart
             .draw_series(DashedLineSeries::new(
-                exact.filter(|&(_, rate)| rate >= up.start).collect::<Vec<_>>(),
+                exact.into_iter().filter(|&(_, rate)| rate >= up.start).collect::<Vec<_>>(),
                 6,
                 4,
                 colour.into(),
@@ -105,7 +125,7 @@ fn draw_into(svg: &mut String, curves: &[Curve], decoder: &str) -> Result<(), Bo
     }
     let mut legend = chart.configure_series_labels();
     legend
-        .position(SeriesLabelPosition::LowerRight)
+        .position(corner)
         .label_font(FONT)
         .background_style(WHITE.mix(0.9))
         .border_style(BLACK)
@@ -114,26 +134,25 @@ fn draw_into(svg: &mut String, curves: &[Curve], decoder: &str) -> Result<(), Bo
 }
 
 /// The points that logarithmic axes can show, from left to right.
-fn measured(curve: &Curve) -> impl Iterator<Item = (f64, Estimate)> {
+fn measured(curve: &[Point]) -> impl Iterator<Item = (f64, Estimate)> {
     let mut points: Vec<_> =
-        curve.points.iter().map(|(ber, counts)| (*ber, counts.word_error_rate())).collect();
+        curve.iter().map(|point| (point.noise.level(), point.counts.word_error_rate())).collect();
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     points.into_iter().filter(|(_, estimate)| estimate.rate > 0.0)
 }
 
-fn ranges(curves: &[Curve]) -> (Range<f64>, Range<f64>) {
-    let bers = || {
-        curves
-            .iter()
-            .flat_map(|curve| &curve.points)
-            .map(|point| point.0)
-            .filter(|&ber| ber > 1e-30)
+/// The bounded decoder's curve on a point's code and channel, if it has a smooth one.
+fn exact(point: &Point, Range { start, end }: Range<f64>) -> Vec<(f64, f64)> {
+    let at = |share: f64| {
+        let noise = match point.noise {
+            Noise::Ber(_) => Noise::Ber((start * (end / start).powf(share)).min(1.0)),
+            Noise::EbN0(_) => Noise::EbN0(start + (end - start) * share),
+            Noise::Erasures(_) => Noise::Erasures((start + (end - start) * share).clamp(0.0, 1.0)),
+            _ => return None,
+        };
+        Some((noise.level(), bounded_word_error_rate(&point.code, noise)?))
     };
-    let (least, most) =
-        (bers().reduce(f64::min).unwrap_or(0.001), bers().reduce(f64::max).unwrap_or(0.1));
-    let lowest =
-        curves.iter().flat_map(measured).map(|(_, estimate)| estimate.low).fold(0.01, f64::min);
-    (least / 1.15..(most * 1.15).min(1.0), 10f64.powf(lowest.log10().floor())..1.3)
+    (0..=LINE_POINTS).filter_map(|i| at(i as f64 / LINE_POINTS as f64)).collect()
 }
 
 /// Round rates, more of them the narrower the axis is.

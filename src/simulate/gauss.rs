@@ -1,0 +1,195 @@
+//! Soft noise, drawn in vectors: Box and Muller's method, on polynomials.
+//!
+//! It uses only the four operations and the square root, which every CPU rounds alike. So a seed
+//! gives the same ratios on any back end. The tails reach 6.6 standard deviations.
+
+use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::simd::{Kernel, Lanes, enable};
+
+/// The generators that run side by side, whatever the width of a vector is.
+const STREAMS: usize = 16;
+const SIGN: u32 = 1 << 31;
+
+/// The ratios that a channel gives for a 0.
+#[derive(Clone, Copy)]
+pub(super) enum Ratios {
+    /// BPSK on a Gaussian channel, whose ratios have twice their mean as their variance.
+    Gaussian { mean: f32 },
+    /// Zero with this probability, and otherwise infinite.
+    Erased(f64),
+}
+
+/// The state of xoshiro128++, for each stream.
+#[derive(Clone, Copy)]
+pub(super) struct Streams([[u32; STREAMS]; 4]);
+
+impl Streams {
+    pub(super) fn new(seed: u64) -> Self {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        Self([[0; STREAMS]; 4].map(|part| part.map(|_: u32| random.next_u32())))
+    }
+
+    #[inline(always)]
+    fn next(&mut self, i: usize) -> u32 {
+        let [a, b, c, d] = &mut self.0;
+        let result = a[i].wrapping_add(d[i]).rotate_left(7).wrapping_add(a[i]);
+        let (e, f) = (c[i] ^ a[i], d[i] ^ b[i]);
+        (a[i], b[i], c[i], d[i]) = (a[i] ^ f, b[i] ^ e, e ^ b[i] << 9, f.rotate_left(11));
+        result
+    }
+}
+
+/// Sends one packed word. `received` has room for a multiple of 64 ratios.
+pub(super) struct Transmit<'a> {
+    pub(super) ratios: Ratios,
+    pub(super) streams: &'a mut Streams,
+    pub(super) word: &'a [u8],
+    pub(super) received: &'a mut [f32],
+}
+
+impl Kernel for Transmit<'_> {
+    type Output = ();
+
+    fn run<V: Lanes>(self) {
+        enable!(V, move {
+            let mut streams = *self.streams;
+            let received = &mut self.received[..(8 * self.word.len()).next_multiple_of(2 * STREAMS)];
+            match self.ratios {
+                Ratios::Gaussian { mean } => gaussian(&mut streams, mean, received),
+                Ratios::Erased(rate) => erased(&mut streams, rate, received),
+            }
+            *self.streams = streams;
+            for (eight, &byte) in received.as_chunks_mut::<8>().0.iter_mut().zip(self.word) {
+                for (ratio, sign) in eight.iter_mut().zip(&SIGNS[usize::from(byte)]) {
+                    *ratio = f32::from_bits(ratio.to_bits() ^ sign);
+                }
+            }
+        });
+    }
+}
+
+/// For each byte, its bits as the signs of floats.
+static SIGNS: [[u32; 8]; 256] = {
+    let (mut table, mut i) = ([[0; 8]; 256], 0);
+    while i < 256 * 8 {
+        table[i / 8][i % 8] = ((i / 8) >> (i % 8) << 31) as u32;
+        i += 1;
+    }
+    table
+};
+
+#[inline(always)]
+fn gaussian(streams: &mut Streams, mean: f32, received: &mut [f32]) {
+    for [xs, ys] in received.as_chunks_mut::<STREAMS>().0.as_chunks_mut::<2>().0 {
+        for i in 0..STREAMS {
+            let (first, second) = (streams.next(i), streams.next(i));
+            // The radius, times the standard deviation, over √2.
+            let radius = (2.0 * mean * minus_ln(first)).sqrt();
+            // An angle within an eighth of a turn of the diagonal, and then a quadrant.
+            let (sine, cosine) = sin_cos(second as i32 as f32 * (FRAC_PI_2 / (1u64 << 32) as f32));
+            let signed =
+                |size: f32, bit: u32| f32::from_bits(size.to_bits() ^ (second << bit) & SIGN);
+            xs[i] = mean + signed(radius * (cosine - sine), 31);
+            ys[i] = mean + signed(radius * (cosine + sine), 30);
+        }
+    }
+}
+
+#[inline(always)]
+fn erased(streams: &mut Streams, rate: f64, received: &mut [f32]) {
+    let below = (rate * f64::from(SIGN)).round() as u32;
+    for ratios in received.as_chunks_mut::<STREAMS>().0 {
+        for (i, ratio) in ratios.iter_mut().enumerate() {
+            *ratio = if streams.next(i) >> 1 < below { 0.0 } else { f32::INFINITY };
+        }
+    }
+}
+
+/// −ln u, for the u in (0, 1] that these bits stand for.
+#[inline(always)]
+fn minus_ln(bits: u32) -> f32 {
+    let scaled = ((bits >> 1) as i32 as f32 + 0.5).to_bits();
+    // It is 2^exponent times a number within √2 of 1, whose logarithm is twice an atanh.
+    let exponent = scaled.wrapping_sub(FRAC_1_SQRT_2.to_bits()) as i32 >> 23;
+    let near_one = f32::from_bits(scaled.wrapping_sub((exponent as u32) << 23));
+    let z = (near_one - 1.0) / (near_one + 1.0);
+    let square = z * z;
+    let ln = z * (2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0))));
+    (31 - exponent) as f32 * LN_2 - ln
+}
+
+/// Taylor's series, which are good to 2⁻¹⁸ up to an eighth of a turn.
+#[inline(always)]
+fn sin_cos(x: f32) -> (f32, f32) {
+    let square = x * x;
+    let sine = 1.0 + square * (-1.0 / 6.0 + square * (1.0 / 120.0 + square * (-1.0 / 5040.0)));
+    (x * sine, 1.0 + square * (-0.5 + square * (1.0 / 24.0 + square * (-1.0 / 720.0))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Backend;
+
+    fn draw(backend: Backend, ratios: Ratios, byte: u8) -> Vec<f32> {
+        let (word, mut received) = (&vec![byte; 1 << 18], vec![0.0; 1 << 21]);
+        backend.run(Transmit {
+            ratios,
+            streams: &mut Streams::new(1),
+            word,
+            received: &mut received,
+        });
+        received
+    }
+
+    /// Asserts that a count is within four standard deviations of its probability.
+    fn assert_share(drawn: &[f32], is_counted: impl Fn(f32) -> bool, probability: f64) {
+        let count = drawn.iter().filter(|&&ratio| is_counted(ratio)).count() as f64;
+        let mean = drawn.len() as f64 * probability;
+        assert!(
+            (count - mean).abs() <= 4.0 * (mean * (1.0 - probability)).sqrt(),
+            "{count}, not {mean}"
+        );
+    }
+
+    #[test]
+    fn ratios_are_gaussian_and_the_same_on_every_back_end() {
+        let ratios = Ratios::Gaussian { mean: 2.0 };
+        let drawn = draw(Backend::default(), ratios, 0);
+        assert!(Backend::variants().all(|backend| draw(backend, ratios, 0) == drawn));
+        for deviations in [-4.0, -3.0, -2.0, -1.0, -0.1, 0.0, 0.5, 1.5, 2.5, 4.0] {
+            let above = libm::erfc(f64::from(deviations) / 2f64.sqrt()) / 2.0;
+            assert_share(&drawn, |ratio| ratio > 2.0 + 2.0 * deviations, above);
+        }
+        // The two halves of a pair, and neighbouring streams, are independent.
+        for apart in [1, STREAMS] {
+            let both = drawn.chunks(2 * STREAMS).map(|pairs| pairs[0].min(pairs[apart]));
+            assert_share(&Vec::from_iter(both), |ratio| ratio > 4.0, 0.158_655f64.powi(2));
+        }
+        let mixed = draw(Backend::default(), ratios, 0b110);
+        assert_eq!(mixed[..4], [drawn[0], -drawn[1], -drawn[2], drawn[3]]);
+    }
+
+    #[test]
+    fn erasures_have_their_rate() {
+        for rate in [0.0, 0.38, 1.0] {
+            assert_share(
+                &draw(Backend::default(), Ratios::Erased(rate), 0),
+                |ratio| ratio == 0.0,
+                rate,
+            );
+        }
+    }
+
+    #[test]
+    fn the_logarithm_is_right_at_both_ends() {
+        for bits in [0, 2, 4, 1000, 1 << 20, 3 << 30, u32::MAX] {
+            let exact = -((f64::from(bits >> 1) + 0.5) / f64::from(SIGN)).ln();
+            assert!(minus_ln(bits) >= 0.0 && (f64::from(minus_ln(bits)) - exact).abs() < 1e-5);
+        }
+    }
+}
