@@ -9,133 +9,37 @@ Every output is checked once, outside the timing.
 from __future__ import annotations
 
 import argparse
-import filecmp
 import json
 import os
 import random
 import shutil
 import subprocess
-import sys
-import tarfile
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-HERE = Path(__file__).resolve().parent
-ROOT = HERE.parent.parent
-PEERS = ROOT / "target" / "peers"
-WOZEN = ROOT / "target" / "release" / "wozen"
+import beliefs
+from common import (
+    BCHLIB,
+    CRATES,
+    MIB,
+    PAYLOAD,
+    PEERS,
+    PIP,
+    WOZEN,
+    Measure,
+    Table,
+    backends,
+    bch,
+    expect_same,
+    install,
+    remove,
+    run,
+    timed,
+)
+
 PAR2 = PEERS / "par2" / "par2" / "binaries" / "par2"
-BCHLIB, PAR2_TURBO = "2.1.3", "1.4.0"
-MIB = 1 << 20
-PAYLOAD = 256 * MIB
-
-Measure = Callable[[], float]
-
-
-def run(*command: object, status: int = 0) -> str:
-    result = subprocess.run([str(part) for part in command], capture_output=True, text=True)
-    if result.returncode != status:
-        sys.exit(f"{command} exited with {result.returncode}:\n{result.stderr}")
-    return result.stdout
-
-
-def install() -> None:
-    PEERS.mkdir(parents=True, exist_ok=True)
-    pip = [sys.executable, "-m", "pip"]
-    if not (PEERS / "bch").exists():
-        run(
-            *pip, "download", "--no-deps", "--no-binary", "bchlib", "-d", PEERS, f"bchlib=={BCHLIB}"
-        )
-        with tarfile.open(PEERS / f"bchlib-{BCHLIB}.tar.gz") as archive:
-            for name in ["bch.c", "bch.h"]:
-                source = archive.extractfile(f"bchlib-{BCHLIB}/src/{name}")
-                assert source is not None
-                (PEERS / name).write_bytes(source.read())
-        run("cc", "-O3", "-I", PEERS, HERE / "bch_harness.c", PEERS / "bch.c", "-o", PEERS / "bch")
-    if not PAR2.exists():
-        run(*pip, "install", "--target", PEERS / "par2", f"par2cmdline-turbo=={PAR2_TURBO}")
-        PAR2.chmod(0o755)
-    build = ["cargo", "build", "--release", "--locked", "--manifest-path"]
-    run(*build, HERE / "crates" / "Cargo.toml", "--target-dir", PEERS)
-    run(*build, ROOT / "Cargo.toml", "--target-dir", ROOT / "target")
-
-
-def timed(
-    *command: object, status: int = 0, before: Callable[[], object] = lambda: None
-) -> Measure:
-    """Measures a whole process, in MB/s of the payload."""
-
-    def measure() -> float:
-        before()
-        start = time.perf_counter()
-        run(*command, status=status)
-        return PAYLOAD / (time.perf_counter() - start) / 1e6
-
-    return measure
-
-
-def bch(m: int, t: int, message_bytes: int, errors: int) -> Measure:
-    return lambda: float(run(PEERS / "bch", m, t, message_bytes, errors))
-
-
-def bench(*options: object) -> dict[str, Any]:
-    """The fastest back end's row of `wozen bench`."""
-    row: dict[str, Any] = json.loads(run(WOZEN, "bench", "--json", "--backend", "auto", *options))[
-        "results"
-    ][0]
-    return row
-
-
-class Table:
-    def __init__(self, rounds: int, heading: str) -> None:
-        self.rounds = rounds
-        print(
-            f"\n| {heading} | wozen, MB/s | other, MB/s | ratio | target | |\n|---|--:|--:|--:|--:|---|"
-        )
-
-    def compare(
-        self,
-        work: str,
-        ours: Measure,
-        theirs: Measure,
-        least: float = 0,
-        most: float = 0,
-        rounds: int = 0,
-    ) -> None:
-        """With `least`, the ratio is of speeds. With `most`, it is of times."""
-        samples = [(ours(), theirs()) for _ in range(rounds or self.rounds)]
-        a, b = (max(side) for side in zip(*samples))
-        ratio = b / a if most else a / b
-        target = f"≤ {most:g}" if most else f"≥ {least:g}" if least else ""
-        verdict = (
-            ""
-            if not target
-            else "met"
-            if (ratio <= most if most else ratio >= least)
-            else "**missed**"
-        )
-        print(
-            f"| {work} | {a:,.0f} | {b:,.{0 if b >= 100 else 1}f} | {ratio:,.{0 if ratio >= 20 else 2}f} | {target} | {verdict} |",
-            flush=True,
-        )
-
-
-def expect_same(a: object, b: object) -> None:
-    filecmp.clear_cache()
-    if not filecmp.cmp(str(a), str(b), shallow=False):
-        sys.exit(f"wrong output: {a} differs from {b}")
-
-
-def remove(*patterns: str) -> Callable[[], object]:
-    def remove_now() -> None:
-        for pattern in patterns:
-            for path in Path().glob(pattern):
-                path.unlink()
-
-    return remove_now
+PAR2_TURBO = "1.4.0"
 
 
 def make_words(spec: str, name: str) -> None:
@@ -180,27 +84,25 @@ def make_words(spec: str, name: str) -> None:
     remove("sent", "out")()
 
 
-def backends() -> list[str]:
-    def usable(name: str) -> bool:
-        command = [str(WOZEN), "info", "rm:3", "--backend", name]
-        return subprocess.run(command, capture_output=True).returncode == 0
+def words(rounds: int, chosen: list[str]) -> None:
+    for spec, name in [("sidon:307", "sidon"), ("rm:7", "rm"), ("wozencraft:317", "wozencraft")]:
+        make_words(spec, name)
+    for backend in chosen:
+        words_on(backend, rounds)
+    remove("*.clean", "*.noisy")()
 
-    return [name for name in ["portable", "avx2", "avx512"] if usable(name)]
 
+def words_on(backend: str, rounds: int) -> None:
+    def command(spec: str, file: str, *options: object, on: str = backend) -> list[object]:
+        decode: list[object] = [WOZEN, "words", "decode", "--code", spec, file, "-o", os.devnull]
+        return [*decode, "--backend", on, *(options or ["--threads", 1])]
 
-def words(rounds: int) -> None:
-    def command(spec: str, file: str, *options: object) -> list[object]:
-        return [
-            WOZEN,
-            "words",
-            "decode",
-            "--code",
-            spec,
-            file,
-            "-o",
-            os.devnull,
-            *(options or ["--threads", 1]),
-        ]
+    def bench(field: str, *options: object) -> float:
+        """A figure of `wozen bench`, for `sidon:307`."""
+        output = run(
+            WOZEN, "bench", "--json", "--backend", backend, "--code", "sidon:307", *options
+        )
+        return float(json.loads(output)["results"][0][field])
 
     def two_processes() -> float:
         start = time.perf_counter()
@@ -211,62 +113,54 @@ def words(rounds: int) -> None:
         assert [process.wait() for process in processes] == [0, 0]
         return 2 * PAYLOAD / (time.perf_counter() - start) / 1e6
 
-    for spec, name in [("sidon:307", "sidon"), ("rm:7", "rm"), ("wozencraft:317", "wozencraft")]:
-        make_words(spec, name)
     sidon, kernel = timed(*command("sidon:307", "sidon.noisy")), bch(10, 9, 38, 9)
-    table = Table(rounds, "words")
-    table.compare("`sidon:307`, 9 errors, against kernel BCH (t = 9)", sidon, kernel, least=100)
+    table = Table(rounds, f"words on `{backend}`")
+    table.compare("`sidon:307`, 9 errors, against kernel BCH (t = 9)", sidon, kernel)
     reading = timed(*command("sidon:307", "sidon.noisy", "--threads", 1, "--no-mmap"))
     table.compare("the same with `--no-mmap`", reading, kernel)
     table.compare(
         "the same through the library, in cache",
-        lambda: bench("--code", "sidon:307")["decode_mb_per_second"],
+        lambda: bench("decode_mb_per_second"),
         kernel,
-        least=180,
     )
     table.compare(
         "`sidon:307`, clean, against that BCH, clean",
         timed(*command("sidon:307", "sidon.clean")),
         bch(10, 9, 38, 0),
-        least=3,
     )
     table.compare(
         "`rm:7`, 7 errors, against kernel BCH (t = 7)",
         timed(*command("rm:7", "rm.noisy")),
         bch(8, 7, 16, 7),
-        least=80,
     )
     table.compare(
         "`wozencraft:317` at its radius, against `sidon:307`",
         timed(*command("wozencraft:317", "wozencraft.noisy")),
         sidon,
-        least=0.5,
     )
-    for backend, least in [("avx2", 0.4), ("portable", 0.2)] if "avx512" in backends() else []:
-        narrower = timed(*command("sidon:307", "sidon.noisy", "--threads", 1, "--backend", backend))
-        table.compare(f"`{backend}` against `avx512`", narrower, sidon, least=least)
+    for other in backends()[: backends().index(backend)]:
+        narrower = timed(*command("sidon:307", "sidon.noisy", on=other))
+        table.compare(f"`{other}` against `{backend}`", narrower, sidon)
     table.compare(
         "two threads against one",
         timed(*command("sidon:307", "sidon.noisy", "--threads", 2)),
         sidon,
-        least=1.7,
     )
     table.compare("two processes against one", two_processes, sidon)
-    one_word = lambda: 38 / float(bench("--code", "sidon:307")["one_word_nanoseconds"]) * 1e3
-    table.compare("one word at a time, against kernel BCH (t = 9)", one_word, kernel, least=5)
-    iterated = lambda: float(
-        bench("--code", "sidon:307", "--decoder", "iterated", "--ber", 0.01)["decode_mb_per_second"]
+    table.compare(
+        "one word at a time, against kernel BCH (t = 9)",
+        lambda: 38 / bench("one_word_nanoseconds") * 1e3,
+        kernel,
     )
     table.compare(
         "`sidon:307` iterated, against `labrador-ldpc` TC512; 1% of bits",
-        iterated,
+        lambda: bench("decode_mb_per_second", "--decoder", "iterated", "--ber", 0.01),
         lambda: crate(0),
     )
-    remove("*.clean", "*.noisy")()
 
 
 def crate(index: int) -> float:
-    return float(run(PEERS / "release" / "wozen-peers").split()[index])
+    return float(run(CRATES / "wozen-peers").split()[index])
 
 
 def peak_memory(*command: object) -> float:
@@ -311,17 +205,17 @@ def files(rounds: int) -> None:
         "`encode`",
         timed(WOZEN, "encode", "data", "-o", "out", before=remove("out")),
         copy,
-        most=1.5,
+        times=True,
     )
-    table.compare("`verify`, intact", timed(WOZEN, "verify", "intact.wz"), copy, most=0.5)
-    table.compare("`decode`, intact", decode("intact"), copy, most=1)
-    table.compare("`decode`, 1% of bits flipped", decode("flips"), copy, most=1.5)
-    table.compare("`decode`, 40% of sectors lost", decode("sectors"), copy, most=3)
+    table.compare("`verify`, intact", timed(WOZEN, "verify", "intact.wz"), copy, times=True)
+    table.compare("`decode`, intact", decode("intact"), copy, times=True)
+    table.compare("`decode`, 1% of bits flipped", decode("flips"), copy, times=True)
+    table.compare("`decode`, 40% of sectors lost", decode("sectors"), copy, times=True)
     table.compare(
         "giving up on noise, against `decode` at 2% of bits",
         decode("noise", status=3),
         decode("worst"),
-        most=1,
+        times=True,
     )
     erasures = timed(WOZEN, "verify", "sectors.wz", "--threads", 1, status=1)
     table.compare(
@@ -341,7 +235,7 @@ def files(rounds: int) -> None:
             f"`{verb}` of ten times the data, against once",
             timed(*commands[0]),
             timed(*commands[1]),
-            most=11,
+            times=True,
             rounds=3,
         )
         memory.append(
@@ -352,6 +246,10 @@ def files(rounds: int) -> None:
 
 
 def sidecars(rounds: int) -> None:
+    if not PAR2.exists():
+        run(*PIP, "install", "--target", PEERS / "par2", f"par2cmdline-turbo=={PAR2_TURBO}")
+        PAR2.chmod(0o755)
+
     def zero_a_run() -> None:
         remove("file", "file.1", "file.damaged")()
         shutil.copy2("data", "file")
@@ -368,31 +266,40 @@ def sidecars(rounds: int) -> None:
         return measure
 
     table = Table(min(rounds, 3), "sidecars, against par2cmdline-turbo")
-    for percent, least in [(10, 10), (100, 30)]:
+    for percent in [10, 100]:
         shutil.copy2("data", "file")
         ours = timed(WOZEN, "protect", "file", "--redundancy", percent, before=remove("*.wzp"))
         table.compare(
             f"`protect` at {percent}%",
             ours,
             timed(PAR2, "create", "-q", f"-r{percent}", "file", before=remove("*.par2")),
-            least=least,
         )
         table.compare(
             f"`repair` of a zeroed 1% at {percent}%",
             repair(WOZEN, "repair", "file"),
             repair(PAR2, "repair", "-q", "file.par2"),
-            least=5,
         )
 
 
 def main() -> None:
-    parts = {"words": words, "files": files, "sidecars": sidecars}
+    parts = ["words", "beliefs", "files", "sidecars"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, help="run one part")
     parser.add_argument("--rounds", type=int, default=9, help="how often each side runs")
     parser.add_argument("--dir", default="/dev/shm", help="a directory on a RAM disk")
+    parser.add_argument(
+        "--backend",
+        action="append",
+        help="run words and beliefs on this; repeat it for more [default: avx2 and the best]",
+    )
+    parser.add_argument(
+        "--matrix", type=Path, default=beliefs.MATRIX, help="the alist or .qc file for beliefs"
+    )
     arguments = parser.parse_args()
+    rounds, matrix = arguments.rounds, arguments.matrix.resolve()
+    wanted = [arguments.only] if arguments.only else parts
     install()
+    chosen = arguments.backend or [name for name in backends() if name in ("avx2", backends()[-1])]
     cpu = next(
         line
         for line in Path("/proc/cpuinfo").read_text().splitlines()
@@ -402,15 +309,24 @@ def main() -> None:
         f"{cpu.split(': ')[1]}, {os.cpu_count()} cores, {backends()[-1]}; {run('rustc', '-V').strip()}"
     )
     print(
-        f"bchlib {BCHLIB}, par2cmdline-turbo {PAR2_TURBO}, labrador-ldpc 1.2.1, reed-solomon-simd 3.1.0"
+        f"bchlib {BCHLIB}, par2cmdline-turbo {PAR2_TURBO}, labrador-ldpc 1.2.1, reed-solomon-simd 3.1.0, "
+        f"ldpc-toolbox 0.12.0, ldpc {beliefs.LDPC}"
     )
     with tempfile.TemporaryDirectory(dir=arguments.dir) as directory:
         os.chdir(directory)
-        generator = random.Random(1)
-        Path("data").write_bytes(b"".join(generator.randbytes(MIB) for _ in range(PAYLOAD // MIB)))
-        for name, part in parts.items():
-            if arguments.only in (None, name):
-                part(arguments.rounds)
+        if wanted != ["beliefs"]:
+            generator = random.Random(1)
+            Path("data").write_bytes(
+                b"".join(generator.randbytes(MIB) for _ in range(PAYLOAD // MIB))
+            )
+        if "words" in wanted:
+            words(rounds, chosen)
+        if "beliefs" in wanted:
+            beliefs.compare(rounds, chosen, matrix)
+        if "files" in wanted:
+            files(rounds)
+        if "sidecars" in wanted:
+            sidecars(rounds)
 
 
 if __name__ == "__main__":

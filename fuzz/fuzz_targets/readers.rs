@@ -24,7 +24,10 @@ fn assert_same(a: &Code, b: &Code) {
 
 fn spec(bytes: &[u8]) {
     // The fuzzer must not open files of its own choosing.
-    let Some(spec) = str::from_utf8(bytes).ok().filter(|spec| !spec.starts_with("design:")) else {
+    let Some(spec) = str::from_utf8(bytes)
+        .ok()
+        .filter(|spec| !spec.starts_with("design:") && !spec.starts_with("check:"))
+    else {
         return;
     };
     if let Ok(code) = spec.parse::<Code>() {

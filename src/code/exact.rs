@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::refusal::Refusal;
 use crate::gf2::integers::choose;
 use crate::limits;
-use crate::simd::{Backend, Kernel, Lanes};
+use crate::simd::{Backend, Kernel, Lanes, enable};
 
 /// Work that takes a small part of a second, and so is done before any refusal.
 const QUICK_WORK: f64 = 2e7;
@@ -107,20 +107,15 @@ impl Messages<'_> {
         let mut best = ExactDistance::NONE;
         if further.is_empty() {
             // The back end brings the population-count instruction.
-            return V::enable(
-                #[inline(always)]
-                || {
-                    for column in columns {
-                        let parity: u32 =
-                            column.iter().zip(&*sum).map(|(a, b)| (a ^ b).count_ones()).sum();
-                        best = best.merge(ExactDistance {
-                            distance: self.weight + parity as usize,
-                            words: 1,
-                        });
-                    }
-                    best
-                },
-            );
+            return enable!(V, {
+                for column in columns {
+                    let parity: u32 =
+                        column.iter().zip(&*sum).map(|(a, b)| (a ^ b).count_ones()).sum();
+                    best = best
+                        .merge(ExactDistance { distance: self.weight + parity as usize, words: 1 });
+                }
+                best
+            });
         }
         for (bit, column) in bits.zip(columns) {
             further.iter_mut().zip(sum.iter().zip(column)).for_each(|(next, (a, b))| *next = a ^ b);

@@ -1,6 +1,6 @@
 //! A basis that is chosen greedily, from vectors offered one at a time.
 
-use crate::simd::{Backend, Kernel, Lanes};
+use crate::simd::{Backend, Kernel, Lanes, enable};
 
 /// The vectors taken so far, known by their dual basis: a square matrix whose row i has product 1
 /// with the i-th vector taken, and 0 with the others. The remaining rows have product 0 with all.
@@ -54,29 +54,26 @@ impl Kernel for Offer<'_> {
 
     fn run<V: Lanes>(self) -> bool {
         let Self { basis: Basis { dual, width, rank, .. }, vector } = self;
-        V::enable(
-            #[inline(always)]
-            || {
-                let (taken, rest) = dual.split_at_mut(*rank * *width);
-                let Some(found) = rest.chunks_exact(*width).position(
-                    #[inline(always)]
-                    |row| product(row, vector),
-                ) else {
-                    return false;
-                };
-                (0..*width).for_each(|i| rest.swap(i, found * *width + i));
-                let (pivot, rest) = rest.split_at_mut(*width);
-                for rows in [taken, &mut rest[found * *width..]] {
-                    for row in rows.chunks_exact_mut(*width) {
-                        if product(row, vector) {
-                            row.iter_mut().zip(&*pivot).for_each(|(word, pivot)| *word ^= pivot);
-                        }
+        enable!(V, {
+            let (taken, rest) = dual.split_at_mut(*rank * *width);
+            let Some(found) = rest.chunks_exact(*width).position(
+                #[inline(always)]
+                |row| product(row, vector),
+            ) else {
+                return false;
+            };
+            (0..*width).for_each(|i| rest.swap(i, found * *width + i));
+            let (pivot, rest) = rest.split_at_mut(*width);
+            for rows in [taken, &mut rest[found * *width..]] {
+                for row in rows.chunks_exact_mut(*width) {
+                    if product(row, vector) {
+                        row.iter_mut().zip(&*pivot).for_each(|(word, pivot)| *word ^= pivot);
                     }
                 }
-                *rank += 1;
-                true
-            },
-        )
+            }
+            *rank += 1;
+            true
+        })
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod archives;
+mod beliefs;
 #[cfg(all(feature = "cli", unix))]
 mod cli;
 mod codes;

@@ -8,7 +8,7 @@ use super::triangle::{Step, Triangle};
 use crate::code::refusal::{Refusal, within};
 use crate::gf2::{Basis, Sparse};
 use crate::limits;
-use crate::simd::Lanes;
+use crate::simd::{Lanes, enable};
 
 pub(super) struct Solver {
     steps: Vec<Step>,
@@ -62,29 +62,26 @@ impl Solver {
     /// Changes the planes that are solved for, one for each column, until every row holds.
     pub(super) fn solve<V: Lanes>(&self, rows: &Sparse, planes: &mut [V]) {
         let mut sums = vec![V::zero(); self.leftover.len()];
-        V::enable(
-            #[inline(always)]
-            || {
-                self.substitute(rows, planes);
-                if self.gap.is_empty() {
-                    return;
-                }
-                for (sum, &row) in sums.iter_mut().zip(&self.leftover) {
-                    *sum = rows.sum(row, planes);
-                }
-                for (i, &column) in self.gap.iter().enumerate() {
-                    let mut plane = planes[column];
-                    for (sums, &(mut word)) in sums.chunks(64).zip(self.effects.dual(i)) {
-                        while word != 0 {
-                            plane = plane.xor(sums[word.trailing_zeros() as usize]);
-                            word &= word - 1;
-                        }
+        enable!(V, {
+            self.substitute(rows, planes);
+            if self.gap.is_empty() {
+                return;
+            }
+            for (sum, &row) in sums.iter_mut().zip(&self.leftover) {
+                *sum = rows.sum(row, planes);
+            }
+            for (i, &column) in self.gap.iter().enumerate() {
+                let mut plane = planes[column];
+                for (sums, &(mut word)) in sums.chunks(64).zip(self.effects.dual(i)) {
+                    while word != 0 {
+                        plane = plane.xor(sums[word.trailing_zeros() as usize]);
+                        word &= word - 1;
                     }
-                    planes[column] = plane;
                 }
-                self.substitute(rows, planes);
-            },
-        );
+                planes[column] = plane;
+            }
+            self.substitute(rows, planes);
+        });
     }
 
     #[inline(always)]

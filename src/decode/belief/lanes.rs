@@ -133,12 +133,23 @@ impl<'a, V: Lanes> ByteLanes<'a, V> {
 }
 
 fn pack_signs<V: Lanes>(beliefs: &[V], bits: &[usize], packed: &mut [V]) {
-    enable!(V, move for (packed, bits) in packed.iter_mut().zip(bits.chunks(8)) {
-        // Each sign enters at the top of its byte, and sinks by at most seven places.
-        let mut signs = V::zero();
-        for &bit in bits {
-            signs = signs.shr(1).or(beliefs[bit].and(V::bytes(0x80)));
+    let (eights, rest) = bits.as_chunks::<8>();
+    enable!(V, move {
+        for (packed, bits) in packed.iter_mut().zip(eights) {
+            *packed = pack_byte(beliefs, bits);
         }
-        *packed = signs.shr(8 - bits.len() as u32);
+        if !rest.is_empty() {
+            packed[eights.len()] = pack_byte(beliefs, rest);
+        }
     });
+}
+
+/// Each sign enters at the top of its byte, and sinks by at most seven places.
+#[inline(always)]
+fn pack_byte<V: Lanes>(beliefs: &[V], bits: &[usize]) -> V {
+    let mut signs = V::zero();
+    for &bit in bits {
+        signs = signs.shr(1).or(beliefs[bit].and(V::bytes(0x80)));
+    }
+    signs.shr(8 - bits.len() as u32)
 }

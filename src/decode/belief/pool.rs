@@ -59,8 +59,8 @@ impl Kernel for Beliefs<'_, '_> {
             } else if !kept.not().is_zero() {
                 lanes.take_arrivals(kept);
             }
-            round::pass_messages(&graph.checks, &mut lanes.beliefs, &mut messages, kept);
-            let settled = round::settled(&graph.checks, &lanes.beliefs, busy);
+            round::pass_messages(&graph.layers, &mut lanes.beliefs, &mut messages, kept);
+            let settled = round::settled(&graph.layers, &lanes.beliefs, busy);
             if settled != 0 {
                 lanes.pack_signs();
             }

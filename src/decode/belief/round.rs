@@ -7,49 +7,61 @@
 //! what the others say, and every other bit what all say, itself included. So a check works out
 //! two magnitudes, however many bits it has.
 
+use super::graph::Layers;
 use super::steps::{BENDS, STRONGEST_MESSAGE};
-use crate::gf2::Sparse;
 use crate::simd::{Lanes, enable};
 
 /// Updates every check in order. The lanes whose byte of `kept` is zero begin with no messages.
 pub(super) fn pass_messages<V: Lanes>(
-    checks: &Sparse,
+    layers: &Layers,
     beliefs: &mut [V],
     messages: &mut [V],
     kept: V,
 ) {
     enable!(V, move {
         let mut rest = messages;
-        for bits in checks.iter() {
+        for (checks, bits) in layers.iter() {
             let own;
             (own, rest) = rest.split_at_mut(bits.len());
-            update(bits, beliefs, own, kept);
+            match checks {
+                1 => update::<V, 1>(bits, beliefs, own, kept),
+                _ => update::<V, 2>(bits, beliefs, own, kept),
+            }
         }
     });
 }
 
+/// Updates `N` checks side by side, since each alone is one long chain of dependent instructions.
 #[inline(always)]
-fn update<V: Lanes>(bits: &[u32], beliefs: &mut [V], messages: &mut [V], kept: V) {
-    let Some(&first) = bits.first() else { return };
-    let mut signs = beliefs[first as usize].saturating_minus(messages[0].and(kept));
-    let (mut weakest, mut others) = (signs.magnitude(), V::bytes(127));
-    for (&bit, message) in bits[1..].iter().zip(&messages[1..]) {
-        let heard = beliefs[bit as usize].saturating_minus(message.and(kept));
-        let size = heard.magnitude();
-        others = join(others, weakest.greatest(size));
-        (weakest, signs) = (weakest.least(size), signs.xor(heard));
+fn update<V: Lanes, const N: usize>(bits: &[u32], beliefs: &mut [V], messages: &mut [V], kept: V) {
+    let (bits, messages) = (bits.as_chunks::<N>().0, messages.as_chunks_mut::<N>().0);
+    // The weakest magnitude, the join of all the others, and the sum of the signs.
+    let (mut weakest, mut others, mut signs) =
+        ([V::bytes(128); N], [V::bytes(127); N], [V::zero(); N]);
+    for (place, (bits, messages)) in bits.iter().zip(&*messages).enumerate() {
+        for i in 0..N {
+            let heard = beliefs[bits[i] as usize].saturating_minus(messages[i].and(kept));
+            let stronger = weakest[i].greatest(heard.magnitude());
+            others[i] =
+                if place < 2 { others[i].least(stronger) } else { join(others[i], stronger) };
+            (weakest[i], signs[i]) = (weakest[i].least(heard.magnitude()), signs[i].xor(heard));
+        }
     }
-    let strongest = V::bytes(STRONGEST_MESSAGE);
-    let to_weakest = others.least(strongest).negated_by(signs);
-    let to_others = join_exactly(others, weakest).least(strongest).negated_by(signs);
-    for (&bit, message) in bits.iter().zip(messages) {
-        let (belief, old) = (&mut beliefs[bit as usize], message.and(kept));
-        let heard = belief.saturating_minus(old);
-        let new = heard.magnitude().if_equal(weakest, to_weakest, to_others).negated_by(heard);
-        // A check records only the change that the belief had room for. Were it to take back
-        // more than it gave, beliefs would wear away, and one word in thousands would be lost.
-        let changed = belief.saturating_plus(new.minus(old));
-        (*message, *belief) = (old.plus(changed.minus(*belief)), changed);
+    let (mut to_weakest, mut to_others, strongest) = (others, others, V::bytes(STRONGEST_MESSAGE));
+    for i in 0..N {
+        to_weakest[i] = others[i].least(strongest).negated_by(signs[i]);
+        to_others[i] = join_exactly(others[i], weakest[i]).least(strongest).negated_by(signs[i]);
+    }
+    for (bits, messages) in bits.iter().zip(messages) {
+        for i in 0..N {
+            let (belief, old) = (&mut beliefs[bits[i] as usize], messages[i].and(kept));
+            let heard = belief.saturating_minus(old);
+            let new = heard.magnitude().if_equal(weakest[i], to_weakest[i], to_others[i]);
+            // A check records only the change that the belief had room for. Were it to take back
+            // more than it gave, beliefs would wear away, and one word in thousands would be lost.
+            let changed = belief.saturating_plus(new.negated_by(heard).minus(old));
+            (messages[i], *belief) = (old.plus(changed.minus(*belief)), changed);
+        }
     }
 }
 
@@ -69,16 +81,15 @@ fn join<V: Lanes>(a: V, b: V) -> V {
 }
 
 /// Those of `lanes`, one bit each, in which every check holds and no bit is undecided.
-pub(super) fn settled<V: Lanes>(checks: &Sparse, beliefs: &[V], lanes: u64) -> u64 {
+pub(super) fn settled<V: Lanes>(layers: &Layers, beliefs: &[V], lanes: u64) -> u64 {
     enable!(V, move {
         let mut failing = V::zero();
-        for (i, bits) in checks.iter().enumerate() {
-            let mut sum = V::zero();
-            for &bit in bits {
-                sum = sum.xor(beliefs[bit as usize]);
-            }
-            failing = failing.or(sum);
-            if i % 64 == 63 && lanes & !failing.signs() == 0 {
+        for (i, (checks, bits)) in layers.iter().enumerate() {
+            failing = failing.or(match checks {
+                1 => any_fails::<V, 1>(bits, beliefs),
+                _ => any_fails::<V, 2>(bits, beliefs),
+            });
+            if i % 32 == 31 && lanes & !failing.signs() == 0 {
                 return 0;
             }
         }
@@ -88,4 +99,19 @@ pub(super) fn settled<V: Lanes>(checks: &Sparse, beliefs: &[V], lanes: u64) -> u
         }
         lanes & !least.if_equal(V::zero(), V::ones(), failing).signs()
     })
+}
+
+/// Negative in the lanes where one of `N` checks fails.
+#[inline(always)]
+fn any_fails<V: Lanes, const N: usize>(bits: &[u32], beliefs: &[V]) -> V {
+    let (mut sums, mut any) = ([V::zero(); N], V::zero());
+    for bits in bits.as_chunks::<N>().0 {
+        for i in 0..N {
+            sums[i] = sums[i].xor(beliefs[bits[i] as usize]);
+        }
+    }
+    for sum in sums {
+        any = any.or(sum);
+    }
+    any
 }

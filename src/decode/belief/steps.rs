@@ -39,6 +39,7 @@ pub(crate) struct Loader<'a> {
     received: Received<'a>,
     length: usize,
     hard_ratio: f32,
+    gain: Option<Gain>,
     drawn: Vec<f32>,
     steps: Vec<i8>,
 }
@@ -48,7 +49,8 @@ impl<'a> Loader<'a> {
     pub(crate) fn new(received: Received<'a>, length: usize, hard_ratio: f32) -> Self {
         let padded = length.next_multiple_of(64);
         let drawn = vec![0.0; if let Received::Drawn(_) = received { padded } else { 0 }];
-        Self { received, length, hard_ratio, drawn, steps: vec![0; padded] }
+        let gain = if let Received::Bytes(_, scale) = received { Gain::new(scale) } else { None };
+        Self { gain, received, length, hard_ratio, drawn, steps: vec![0; padded] }
     }
 
     /// A word in steps, padded with faint zeros to a multiple of 64 bits.
@@ -67,7 +69,14 @@ impl<'a> Loader<'a> {
                 steps,
             ),
             Received::Bytes(ratios, scale) => {
-                convert::<V, _>(&ratios[word * length..][..length], f32::from, *scale, steps)
+                let ratios = &ratios[word * length..][..length];
+                match self.gain {
+                    Some(gain) => {
+                        gain.convert::<V>(ratios, steps);
+                        None
+                    }
+                    None => convert::<V, _>(ratios, f32::from, *scale, steps),
+                }
             }
             Received::Drawn(draw) => {
                 draw(word, &mut self.drawn);
@@ -104,13 +113,53 @@ fn convert<V: Lanes, T: Copy>(
 fn quantise(ratio: f32, scale: f32) -> i8 {
     // Adding this leaves the nearest integer in the low bits.
     const ROUNDER: f32 = (3 << 22) as f32;
-    let size = ratio.abs() * (scale.abs() * STEPS);
+    // The nudge rounds halves up, as integers do.
+    let size = ratio.abs() * (scale.abs() * (STEPS + 1e-6));
     let size = if size > 1.0 { size } else { 1.0 };
     let size = if size < STRONGEST_RATIO { size } else { STRONGEST_RATIO };
     let size = if ratio.abs() == f32::INFINITY { CERTAIN.into() } else { size };
     let size = if ratio == 0.0 { 0.0 } else { size };
     let sign = (ratio.to_bits() ^ scale.to_bits()) & 1 << 31;
     (f32::from_bits(size.to_bits() | sign) + ROUNDER).to_bits() as i8
+}
+
+/// [`quantise`] for bytes, in 16-bit integers, which is several times faster.
+#[derive(Clone, Copy)]
+struct Gain {
+    /// The steps in 256 units.
+    factor: u16,
+    /// Larger bytes are as strong as this one.
+    cap: u8,
+    /// All ones for a negative scale.
+    sign: i8,
+}
+
+impl Gain {
+    /// `None` unless it gives the same steps, as it does for the usual powers of two.
+    fn new(scale: f32) -> Option<Self> {
+        let steps = scale.abs() * STEPS;
+        let (factor, cap) =
+            ((256.0 * steps).round() as u16, (STRONGEST_RATIO / steps).ceil() as u8);
+        let gain = Self { factor, cap, sign: -i8::from(scale < 0.0) };
+        (i8::MIN..=i8::MAX)
+            .all(|ratio| gain.quantise(ratio) == quantise(ratio.into(), scale))
+            .then_some(gain)
+    }
+
+    fn convert<V: Lanes>(self, ratios: &[i8], steps: &mut [i8]) {
+        enable!(V, move for (step, &ratio) in steps.iter_mut().zip(ratios) {
+            *step = self.quantise(ratio);
+        });
+    }
+
+    #[inline(always)]
+    fn quantise(self, ratio: i8) -> i8 {
+        let size = ratio.unsigned_abs().min(self.cap);
+        let steps = (u16::from(size).wrapping_mul(self.factor).wrapping_add(128) >> 8) as u8;
+        let steps = steps.max(size.min(1)).min(STRONGEST_RATIO as u8) as i8;
+        let sign = ratio >> 7 ^ self.sign;
+        (steps ^ sign) - sign
+    }
 }
 
 /// `zero` for each bit that is 0, and its negative for each 1.
@@ -135,6 +184,16 @@ mod tests {
             let exact = STEPS * (-f32::from(x) / STEPS).exp().ln_1p();
             assert_eq!(BENDS.iter().filter(|&&bend| bend > x).count(), exact.round() as usize);
         }
+    }
+
+    #[test]
+    fn the_usual_scales_of_bytes_need_no_floats() {
+        assert!(
+            [2.0, 1.0, -1.0, 0.5, 0.25, -0.125, 0.0625, 0.1]
+                .map(Gain::new)
+                .iter()
+                .all(Option::is_some)
+        );
     }
 
     #[test]

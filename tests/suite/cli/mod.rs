@@ -4,6 +4,7 @@ mod archives;
 mod codes;
 mod outputs;
 mod sidecars;
+mod soft;
 mod words;
 
 use std::ffi::OsStr;

@@ -1,0 +1,112 @@
+//! `check:` codes and soft input, from the command.
+
+use super::Sandbox;
+use crate::noise;
+
+/// It has the example's matrix, ten messages, and their words unpacked.
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("h.qc", include_bytes!("../../../examples/data/ldpc.qc"));
+    sandbox.write("messages", noise(390, 1));
+    sandbox.run(0, "words encode --code check:h.qc messages -o bits --output-format unpacked");
+    sandbox
+}
+
+#[test]
+fn ratios_are_decoded_from_each_format() {
+    let sandbox = sandbox();
+    // Positive for 1, and every ninth is weak and wrong.
+    let ratio = |(i, &bit): (usize, &u8)| (2 * bit as i8 - 1) * if i % 9 == 0 { -1 } else { 3 };
+    let ratios: Vec<i8> = sandbox.read("bits").iter().enumerate().map(ratio).collect();
+    sandbox.write("i8", Vec::from_iter(ratios.iter().map(|&ratio| ratio as u8)));
+    sandbox.write(
+        "f32",
+        Vec::from_iter(ratios.iter().flat_map(|&ratio| f32::from(ratio).to_le_bytes())),
+    );
+    let line =
+        |word: &[i8]| word.iter().map(|ratio| format!("{ratio}.0 ")).collect::<String>() + "\n";
+    sandbox.write("r.txt", ratios.chunks(624).map(line).collect::<String>());
+    for input in ["i8 --format i8", "f32 --format f32", "r.txt --soft --output-format packed"] {
+        let ran = sandbox.run(
+            0,
+            &format!("words decode --code check:h.qc {input} --llr-scale -1 -o out -f --json"),
+        );
+        assert_eq!(ran.json()["bits_corrected"], 694);
+        assert_eq!(sandbox.read("out"), sandbox.read("messages"));
+    }
+    sandbox.run(2, "words decode --code check:h.qc r.txt -o no").says("--soft");
+    sandbox.run(2, "words decode --code check:h.qc i8 --llr-scale 2 -o no").says("--soft");
+    sandbox.run(2, "words encode --code check:h.qc i8 --format i8 -o no").says("decoder's input");
+    sandbox.pipe(3, "words decode --code check:h.qc - --format i8 -o blank", &[0; 624]);
+}
+
+#[test]
+fn each_code_gets_a_decoder_that_serves_it() {
+    let sandbox = sandbox();
+    let decoders = |options: &str| {
+        let points = sandbox.run(0, &format!("simulate {options} --words 600 --json")).json();
+        let names = points["points"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|point| point["decoder"].as_str().unwrap());
+        Vec::from_iter(names).join(" ")
+    };
+    let three = "--code sidon:57 --code check:h.qc --code rm:5";
+    assert_eq!(decoders(&format!("{three} --errors 3")), "bounded belief bounded");
+    assert_eq!(decoders(&format!("{three} --ebn0 3")), "belief belief bounded");
+    assert_eq!(
+        decoders(&format!("{three} --erasures 10% --decoder iterated,belief,bounded")),
+        "iterated belief bounded"
+    );
+    assert_eq!(
+        decoders("--code sidon:57 --code check:h.qc --ber 0.01 --decoder iterated"),
+        "iterated belief"
+    );
+    assert_eq!(decoders("--code sidon:57 --ebn0 3 --decoder iterated,belief"), "iterated belief");
+    sandbox
+        .run(2, "simulate --code check:h.qc --ber 0.01 --decoder bounded")
+        .says("only the belief");
+    sandbox.run(2, "simulate --code rm:5 --ber 0.01 --decoder belief").says("sparse");
+    sandbox.run(2, "simulate --code rm:5 --ber 0.01 --iterations 5").says("--decoder belief");
+    sandbox.run(2, "simulate --code rm:5 --ber 0.01 --ebn0 1");
+    sandbox
+        .run(0, "bench --code check:h.qc --ber 0.07 --backend auto --iterations 3")
+        .says("belief");
+}
+
+#[test]
+fn points_and_plots_name_their_channel() {
+    let sandbox = sandbox();
+    sandbox.run(
+        0,
+        "simulate --code check:h.qc --ebn0 -1:0:0.5,4dB --words 50 --csv c.csv --plot p.svg",
+    );
+    let csv = String::from_utf8(sandbox.read("c.csv")).unwrap();
+    let column = |i| Vec::from_iter(csv.lines().map(|line| line.split(',').nth(i).unwrap()));
+    assert_eq!(column(2), ["ebn0", "-1.0", "-0.5", "0.0", "4.0"]);
+    assert_eq!((column(4)[1], column(4)[4]), ("50", "0"));
+    assert_eq!(column(14)[..2], ["channel", "ebn0"]);
+    assert!(String::from_utf8(sandbox.read("p.svg")).unwrap().contains("Eb/N0"));
+
+    let points = &sandbox
+        .run(0, "simulate --code sidon:307 --errors 9:10 --words 99 --json")
+        .json()["points"];
+    assert_eq!([&points[0]["errors"], &points[0]["failed"], &points[1]["failed"]], [9, 0, 99]);
+}
+
+#[test]
+fn info_describes_a_matrix_and_points_to_the_right_spec() {
+    let sandbox = sandbox();
+    let info = sandbox.run(0, "info check:h.qc --json").json();
+    assert_eq!([&info["length"], &info["dimension"]], [624, 312]);
+    assert_eq!(info["message_positions"], serde_json::json!(Vec::from_iter(0..312)));
+    sandbox.run(0, "info check:h.qc").says("0 to 311").says("at least 3");
+    sandbox.write("h.alist", sandbox.run(0, "info check:h.qc --alist check").stdout);
+    sandbox.run(2, "info h.alist").says("check:h.alist").says("design:h.alist");
+    sandbox.run(0, "info design:h.alist").says("use check:h.alist");
+    sandbox.run(2, "info design:h.qc").says("use check:FILE");
+    sandbox.write("a.alist", sandbox.run(0, "info sidon:57 --alist design").stdout);
+    assert_eq!(sandbox.run(0, "info design:a.alist").stderr, "");
+    sandbox.run(2, "encode messages --code check:h.qc").says("file");
+}
