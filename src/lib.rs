@@ -6,6 +6,7 @@ mod decode;
 mod decoder;
 mod encoder;
 mod error;
+pub mod files;
 mod gf2;
 #[cfg(feature = "_internals")]
 #[doc(hidden)]

@@ -1,6 +1,7 @@
 use std::io;
 
 use super::report::Report;
+use crate::progress::Cancelled;
 
 /// Why a file could not be protected, checked or restored.
 #[derive(Debug, thiserror::Error)]
@@ -47,4 +48,20 @@ pub enum Error {
     /// The output could not be written.
     #[error("cannot write: {0}")]
     Write(io::Error),
+
+    /// The sidecar is of version 2: a folder's, or one whose stripes span all of a file.
+    #[error(
+        "this sidecar is read together with the folder or file that it protects, by their paths"
+    )]
+    Dealt,
+
+    /// The watcher has stopped the work.
+    #[error("cancelled")]
+    Cancelled,
+}
+
+impl From<Cancelled> for Error {
+    fn from(_: Cancelled) -> Self {
+        Self::Cancelled
+    }
 }

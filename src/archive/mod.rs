@@ -1,7 +1,10 @@
 //! Protected files and sidecars: any bytes, guarded against bit rot and lost sectors.
 //!
 //! The two share one format, `docs/format.md`. A sidecar is a protected file without the
-//! data. All functions use the threads of the current [`rayon`] pool, and memory for one stripe.
+//! data. This module knows bytes and offsets; [`files`](crate::files) knows paths and folders.
+//!
+//! All functions compute on the current [`rayon`] pool, in memory for two stripes. The pool never
+//! waits for a stream: the calling thread reads it, and a thread of the call's own writes it.
 //!
 //! ```
 //! use wozen::archive::{self, Options};
@@ -14,22 +17,25 @@
 //! ```
 
 mod buffer;
+pub(crate) mod dealt;
 mod error;
 mod find;
-mod format;
-mod mend;
-mod reader;
+pub(crate) mod format;
+pub(crate) mod mend;
+pub(crate) mod reader;
 mod report;
-mod source;
-mod walk;
+pub(crate) mod source;
+pub(crate) mod walk;
 mod write;
 
 use std::io::{Read, Write};
 
 pub use error::Error;
-pub use reader::{Archive, Part};
+pub use mend::relocate::Part;
+pub use reader::Archive;
 pub use report::{Info, Report};
-pub use source::input::{ReadAt, Source};
+pub use source::input::Source;
+pub use source::medium::ReadAt;
 pub use write::options::Options;
 pub use write::writer::{encode, protect};
 
@@ -57,17 +63,4 @@ pub fn decode_slice(stored: &[u8]) -> Result<Vec<u8>, Error> {
     let mut data = Vec::new();
     Archive::new(Source::random(stored)).decode(&mut data)?;
     Ok(data)
-}
-
-/// Does `work` on this thread while `write` runs on another. A write error goes first.
-fn while_writing<T>(
-    write: impl FnOnce() -> std::io::Result<()> + Send,
-    work: impl FnOnce() -> Result<T, Error>,
-) -> Result<T, Error> {
-    let mut written = Ok(());
-    let result = rayon::in_place_scope(|scope| {
-        scope.spawn(|_| written = write());
-        work()
-    });
-    written.map_err(Error::Write).and(result)
 }

@@ -5,74 +5,136 @@ use std::io::{self, Read, Write};
 use std::time::SystemTime;
 
 use super::buffer::Buffer;
+use super::dealt::sidecar::Sidecar;
 use super::error::Error;
-use super::find::election::Elected;
-use super::find::survey::{self, Cursor};
-use super::format::columns;
-use super::format::layout::{Region, Regions, Run, SECTOR};
-use super::format::presets::plan_of;
-use super::format::stripe::Stripe;
+use super::format::header::Kind;
+use super::format::layout::{ENTRIES, ENTRIES_AT, Region, Regions, Run, SECTOR};
+use super::format::stripe::listed;
+use super::mend::copies::OtherCopy;
 use super::mend::mender::Effort;
+use super::mend::relocate::Part;
+use super::mend::restorer::{Restored, Restorer};
 use super::report::{Info, Report};
 use super::source::input::Source;
-use super::source::load::Findings;
-use super::walk::Walk;
-use super::while_writing;
+use super::walk::{Comparing, Walk};
 use crate::Backend;
+use crate::pipeline::{self, Filled};
 
 /// A protected file, or a file with its sidecar, about to be read once.
 pub struct Archive<'a>(Walk<'a>);
 
-/// Which file a patch belongs in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    /// The protected file, or the sidecar.
-    Stored,
-    /// The file beside a sidecar.
-    Data,
+/// The next part of the data, on its way out.
+#[derive(Default)]
+pub(crate) struct Portion {
+    /// The bytes before it of which nothing is known.
+    pub(crate) unknown: u64,
+    buffer: Buffer,
+    length: usize,
+    /// Whether the file beside a sidecar has differed, here or before.
+    pub(crate) data_damaged: bool,
+    /// The time that its sidecar has.
+    pub(crate) recorded: Option<SystemTime>,
+}
+
+impl Portion {
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.buffer.bytes()[..self.length]
+    }
 }
 
 impl<'a> Archive<'a> {
     /// A protected file, as [`encode`](super::encode) wrote it.
     pub fn new(stored: Source<'a>) -> Self {
-        Self(Walk::new(stored, None))
+        Self(Walk::new(Restorer::new(stored, None)))
     }
 
     /// A file, and the sidecar that [`protect`](super::protect) wrote for it. A file that is gone
     /// is an empty one.
     pub fn with_sidecar(data: Source<'a>, sidecar: Source<'a>) -> Self {
-        Self(Walk::new(sidecar, Some(data)))
+        Self(Walk::new(Restorer::new(sidecar, Some(data))))
     }
 
     /// Runs on another back end.
     #[must_use]
     pub fn with_backend(mut self, backend: Backend) -> Self {
-        self.0.backend = backend;
+        self.0.files.backend = backend;
+        self
+    }
+
+    /// Adds another copy of one of the files, which may be damaged or shifted too. A sector that
+    /// fails is taken from the first copy in which it holds, before any parity is spent.
+    #[must_use]
+    pub fn with_copy(self, part: Part, copy: Source<'a>) -> Self {
+        let number = self.0.files.copies.len();
+        self.with_numbered_copy(number, part, copy)
+    }
+
+    /// The same, for copies that share a place in the report.
+    pub(crate) fn with_numbered_copy(
+        mut self,
+        number: usize,
+        part: Part,
+        source: Source<'a>,
+    ) -> Self {
+        let part = if self.0.files.data.is_some() { part } else { Part::Stored };
+        self.0.files.copies.push(OtherCopy { part, source, number });
+        self
+    }
+
+    pub(crate) fn comparing(mut self, comparing: Comparing) -> Self {
+        self.0.comparing = comparing;
+        self
+    }
+
+    /// Goes on past a loss, with the best guess.
+    pub(crate) fn salvaging(mut self) -> Self {
+        self.0.files.effort = Effort::Salvage;
+        self
+    }
+
+    /// Takes every sector to lie where it belongs.
+    pub(crate) fn unshifted(mut self) -> Self {
+        self.0.files.may_shift = false;
         self
     }
 
     /// Reads only the headers. This takes a sidecar without its data, too.
     pub fn info(mut self) -> Result<Info, Error> {
-        let (mut info, mut cursor) = (None::<Info>, Cursor::default());
-        while !info.as_ref().is_some_and(|info| info.complete) {
-            let Some(Elected { header, .. }) = survey::next_header(&mut self.0.stored, cursor)?
-            else {
-                break;
-            };
-            (info, cursor) = (Some(Info::after(info.as_ref(), &header)), Cursor::after(&header));
-            self.0.stored.release(cursor.start);
+        loop {
+            match self.0.next_header() {
+                Ok(Some(elected)) => self.0.files.release(&elected.header),
+                Ok(None) => break,
+                Err(Error::Dealt) if !self.0.files.stored.is_stream() => {
+                    return Sidecar::open(self.0.files.stored.up_to(u64::MAX)?, &[])
+                        .map(|sidecar| sidecar.info());
+                }
+                Err(error) => return Err(error),
+            }
         }
-        info.ok_or_else(|| {
-            let mut report = Report { stored_damaged: true, ..Report::default() };
-            report.lose(0..u64::MAX);
-            Error::Lost(Box::new(report))
-        })
+        self.0.report.info.clone().ok_or_else(|| Error::Lost(Box::new(self.0.report)))
+    }
+
+    /// Fails as reading would at the first header: with [`Error::Dealt`] for version 2.
+    pub(crate) fn recognise(mut self) -> Result<(), Error> {
+        self.0.next_header().map(drop)
+    }
+
+    /// The offsets of a few sectors of the data, each with its checksum.
+    pub(crate) fn samples(mut self) -> Option<Vec<(u64, u32)>> {
+        let (header, mut table) = (self.0.next_header().ok()??.header, [0; SECTOR]);
+        self.0.files.stored.up_to(u64::MAX).ok()?.read(&mut table, header.start).ok()?;
+        let sectors = header.layout().sectors.data.min(ENTRIES);
+        let sample = |sector: usize| {
+            let checksum = listed(&header, &table, [ENTRIES_AT + 4 * sector].into_iter()).next()?;
+            Some((header.position + (sector * SECTOR) as u64, checksum))
+        };
+        (0..sectors).step_by(sectors.div_ceil(4).max(1)).map(sample).collect()
     }
 
     /// Checks every byte, and whether the data could be restored. Damage is not an error here:
     /// see [`Report::is_intact`] and [`Report::is_recoverable`].
     pub fn verify(self) -> Result<Report, Error> {
-        self.for_each_confirmed(&mut |_, _| Ok(()))
+        self.for_each_confirmed(&mut |_| Ok(()))
     }
 
     /// Writes the data. Past repair it fails with [`Error::Lost`], and what it has written is a
@@ -82,9 +144,8 @@ impl<'a> Archive<'a> {
     }
 
     /// Writes the best guess at all of the data. The ranges in [`Report::lost`] are doubtful.
-    pub fn salvage(mut self, mut output: impl Write + Send) -> Result<Report, Error> {
-        self.0.effort = Effort::Salvage;
-        self.write_data(&mut output)
+    pub fn salvage(self, mut output: impl Write + Send) -> Result<Report, Error> {
+        self.salvaging().write_data(&mut output)
     }
 
     /// Writes the protected file or the sidecar again, byte for byte as it was first written.
@@ -94,12 +155,15 @@ impl<'a> Archive<'a> {
         modified: Option<SystemTime>,
         mut output: impl Write,
     ) -> Result<Report, Error> {
-        let backend = self.0.backend;
-        let report = self.for_each_confirmed(&mut |stripe, findings| {
-            stripe.header.modified =
-                stripe.header.modified.map(|recorded| modified.unwrap_or(recorded));
-            renew(stripe, findings, backend)?;
-            stripe.write(&mut output).map_err(Error::Write)
+        let backend = self.0.files.backend;
+        let report = self.for_each_confirmed(&mut |restored| {
+            if let (Kind::Sidecar(recorded), Some(modified)) =
+                (&mut restored.stripe.header.kind, modified)
+            {
+                *recorded = modified.into();
+            }
+            restored.renew(backend)?;
+            restored.stripe.write(&mut output).map_err(Error::Write)
         })?;
         output.flush().map_err(Error::Write).and(require_whole(report))
     }
@@ -107,15 +171,17 @@ impl<'a> Archive<'a> {
     /// Calls `write(part, offset, bytes)` for the damaged sectors, to repair the files in place.
     ///
     /// Each patch follows from data that the hash has confirmed, so stopping at any moment leaves
-    /// the files no worse. Junk is left: cut the files to the lengths in [`Report::info`].
+    /// the files no worse. Junk is left: cut the files to the lengths in [`Report::info`]. Sectors
+    /// that have shifted count as lost here, since a patch would write over those still needed.
     pub fn patch(
         self,
         mut write: impl FnMut(Part, u64, &[u8]) -> io::Result<()>,
     ) -> Result<Report, Error> {
-        let backend = self.0.backend;
-        let report = self.for_each_confirmed(&mut |stripe, findings| {
-            let old_table = stripe.bytes.table.to_vec();
-            renew(stripe, findings, backend)?;
+        let backend = self.0.files.backend;
+        let report = self.unshifted().for_each_confirmed(&mut |restored| {
+            let old_table = restored.stripe.bytes.table.to_vec();
+            restored.renew(backend)?;
+            let Restored { stripe, findings, .. } = restored;
             let is_stale = |region: Region, sector: usize| {
                 let bytes = sector * SECTOR..(sector + 1) * SECTOR;
                 findings.is_damaged(region, sector)
@@ -152,30 +218,42 @@ impl<'a> Archive<'a> {
     fn for_each_confirmed(mut self, visit: &mut Visitor<'_>) -> Result<Report, Error> {
         let mut buffers = Regions::default();
         while let Some(step) = self.0.next(&mut buffers)? {
-            if let Some((mut stripe, findings)) = step.stripe.filter(|_| step.confirmed) {
-                visit(&mut stripe, &findings)?;
+            if let Some(mut restored) = step.restored.filter(|_| step.confirmed) {
+                visit(&mut restored)?;
             }
         }
-        Ok(self.0.report)
+        self.0.finish()
     }
 
-    /// Writes each stripe's data while the next is read.
-    fn write_data(mut self, output: &mut (dyn Write + Send)) -> Result<Report, Error> {
-        let (mut buffers, mut pending, mut sizes) =
-            (Regions::<Buffer>::default(), Buffer::default(), Some((0, 0)));
-        while let Some((zeros, length)) = sizes {
-            let write = || {
-                io::copy(&mut io::repeat(0).take(zeros), output)?;
-                output.write_all(&pending.bytes()[..length])
-            };
-            let step = while_writing(write, || self.0.next(&mut buffers))?;
-            sizes = step.map(|step| match step.confirmed || self.0.effort == Effort::Salvage {
-                true => (step.unknown, step.stripe.map_or(0, |(stripe, _)| stripe.data().len())),
-                false => (0, 0),
-            });
-            std::mem::swap(&mut buffers.data, &mut pending);
-        }
-        output.flush().map(|()| self.0.report).map_err(Error::Write)
+    fn write_data(self, output: &mut (dyn Write + Send)) -> Result<Report, Error> {
+        let report = self.for_each_portion(&mut |portion| {
+            io::copy(&mut io::repeat(0).take(portion.unknown), output)?;
+            output.write_all(portion.bytes())
+        })?;
+        output.flush().map(|()| report).map_err(Error::Write)
+    }
+
+    /// Hands on each stripe's data while the next is read, for as long as all is confirmed.
+    pub(crate) fn for_each_portion(
+        self,
+        write: &mut (dyn FnMut(&Portion) -> io::Result<()> + Send),
+    ) -> Result<Report, Error> {
+        let (mut walk, mut buffers) = (self.0, Regions::<Buffer>::default());
+        let fill = |portion: &mut Portion| {
+            buffers.data = std::mem::take(&mut portion.buffer);
+            let step = walk.next(&mut buffers)?;
+            let step = step.filter(|step| step.confirmed || walk.files.effort == Effort::Salvage);
+            let length = |restored: Restored<'_>| restored.stripe.data().len();
+            let (unknown, length) =
+                step.map_or((0, 0), |step| (step.unknown, step.restored.map_or(0, length)));
+            let (buffer, data_damaged) =
+                (std::mem::take(&mut buffers.data), walk.report.data_damaged);
+            let recorded = walk.report.info.as_ref().and_then(|info| info.modified);
+            *portion = Portion { unknown, buffer, length, data_damaged, recorded };
+            Ok(if walk.has_ended() { Filled::Last } else { Filled::More })
+        };
+        pipeline::run(2, fill, |_| (), |portion| write(portion).map_err(Error::Write))?;
+        walk.finish()
     }
 }
 
@@ -183,19 +261,12 @@ fn require_whole(report: Report) -> Result<Report, Error> {
     if report.is_recoverable() { Ok(report) } else { Err(Error::Lost(Box::new(report))) }
 }
 
-type Visitor<'v> = dyn FnMut(&mut Stripe<'_>, &Findings) -> Result<(), Error> + 'v;
-
-/// Makes a stripe's parity and table match its confirmed data.
-fn renew(stripe: &mut Stripe<'_>, findings: &Findings, backend: Backend) -> Result<(), Error> {
-    if findings.suspect.parity.contains(&true) {
-        columns::encode(stripe, &*plan_of(&stripe.header)?, backend);
-    }
-    stripe.seal(&stripe.checksums());
-    Ok(())
-}
+type Visitor<'v> = dyn FnMut(&mut Restored<'_>) -> Result<(), Error> + 'v;
 
 impl fmt::Debug for Archive<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Archive").field("sidecar", &self.0.data.is_some()).finish_non_exhaustive()
+        f.debug_struct("Archive")
+            .field("sidecar", &self.0.files.data.is_some())
+            .finish_non_exhaustive()
     }
 }

@@ -1,7 +1,9 @@
 use std::ops::Range;
 use std::time::SystemTime;
 
-use super::format::header::{Header, VERSION};
+use super::format::header::Header;
+use super::format::stamp::Stamp;
+use super::mend::change::Change;
 
 /// How a file was protected.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -13,7 +15,7 @@ pub struct Info {
     pub spec: String,
     /// The redundancy that was asked for, in percent. `None` if a code was chosen instead.
     pub redundancy: Option<u8>,
-    /// The bytes of data in a stripe.
+    /// The bytes of data in a stripe. In version 2 each is spread over all of the data.
     pub span: u64,
     /// The stripes that were found.
     pub stripes: u64,
@@ -25,13 +27,15 @@ pub struct Info {
     pub complete: bool,
     /// For a sidecar, the modification time of the file that it protects.
     pub modified: Option<SystemTime>,
+    /// For a folder's sidecar, the files that it lists.
+    pub files: Option<u64>,
 }
 
 impl Info {
     /// The file up to and including this stripe.
     pub(crate) fn after(earlier: Option<&Self>, header: &Header) -> Self {
         Self {
-            version: VERSION,
+            version: header.version(),
             spec: header.spec.clone(),
             redundancy: Some(header.redundancy).filter(|&percent| percent != 0),
             span: header.span.into(),
@@ -39,7 +43,8 @@ impl Info {
             length: header.data().end,
             stored_length: header.stored().end,
             complete: header.last,
-            modified: header.modified,
+            modified: header.modified().map(Stamp::time),
+            files: None,
         }
     }
 }
@@ -73,6 +78,14 @@ pub struct Report {
     /// Whether the file beside a sidecar matches it no better than chance, and so may be another
     /// file altogether.
     pub unrelated: bool,
+    /// Whether sectors of another version of the file lie among this one's.
+    pub other_version: bool,
+    /// The places where bytes were found to have been inserted or deleted.
+    pub shifted_places: u64,
+    /// The sectors that each copy gave, in the order in which the copies were added.
+    pub copied_sectors: Vec<u64>,
+    /// How the file beside a sidecar differs, where that was asked.
+    pub(crate) change: Change,
 }
 
 impl Report {
@@ -92,6 +105,22 @@ impl Report {
             range = earlier.start.min(range.start)..earlier.end.max(range.end);
         }
         self.lost.push(range);
+    }
+
+    /// Adds the figures of a report on other stripes, but not what it has lost.
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.sectors += other.sectors;
+        self.damaged_sectors += other.damaged_sectors;
+        self.unreadable_sectors += other.unreadable_sectors;
+        self.bits_corrected += other.bits_corrected;
+        self.limit_used = self.limit_used.max(other.limit_used);
+        self.data_damaged |= other.data_damaged;
+        self.stored_damaged |= other.stored_damaged;
+        self.copied_sectors.resize(self.copied_sectors.len().max(other.copied_sectors.len()), 0);
+        self.copied_sectors
+            .iter_mut()
+            .zip(&other.copied_sectors)
+            .for_each(|(sum, more)| *sum += more);
     }
 
     pub(crate) fn describe_loss(&self) -> String {

@@ -1,4 +1,4 @@
-//! The one reader: it finds, loads and mends each stripe in turn, and keeps the report.
+//! The one walk over a file of version 1: it finds each stripe in turn, and keeps the report.
 
 use super::buffer::Buffer;
 use super::error::Error;
@@ -7,171 +7,188 @@ use super::find::survey::{self, Cursor};
 use super::find::trailer;
 use super::format::header::{Hash, Header};
 use super::format::layout::{Regions, SECTOR};
-use super::format::presets::plan_of;
-use super::format::stripe::Stripe;
-use super::mend::assess::{add_damage, add_loss, limit_used};
-use super::mend::likeness::Evidence;
-use super::mend::mender::{Effort, Mender};
+use super::format::stamp::Stamp;
+use super::mend::assess::is_past_the_limit;
+use super::mend::relocate::Part;
+use super::mend::restorer::{Restored, Restorer};
 use super::report::{Info, Report};
-use super::source::input::Source;
-use super::source::load::{Findings, load};
-use crate::Backend;
-
-/// However little is left of a stripe up to this size, salvage reads it. The defaults stay below.
-const SALVAGE_BYTES: u64 = 272 << 20;
 
 /// The next part of the data.
 pub(crate) struct Step<'b> {
-    /// The bytes of data, before `stripe`, of which nothing is known.
+    /// The bytes of data, before `restored`, of which nothing is known.
     pub(crate) unknown: u64,
     /// Absent if too little of it is there to be worth reading.
-    pub(crate) stripe: Option<(Stripe<'b>, Findings)>,
+    pub(crate) restored: Option<Restored<'b>>,
     /// Whether the hash confirms this stripe's data and all before it.
     pub(crate) confirmed: bool,
 }
 
+/// When the report says how the data file differs, which takes a second read of its damage.
+#[derive(Clone, Copy)]
+pub(crate) enum Comparing {
+    Never,
+    /// Unless this is the time that was recorded.
+    Unless(Stamp),
+    Always,
+}
+
 pub(crate) struct Walk<'a> {
-    pub(crate) stored: Source<'a>,
-    pub(crate) data: Option<Source<'a>>,
-    pub(crate) backend: Backend,
-    pub(crate) effort: Effort,
+    pub(crate) files: Restorer<'a>,
     pub(crate) report: Report,
+    pub(crate) comparing: Comparing,
     cursor: Cursor,
     hashes: Vec<Hash>,
-    /// Whether the data file has shown that it belongs to the sidecar.
-    related: bool,
     /// Whether a stripe did not follow from the one before.
     spliced: bool,
+    ended: bool,
 }
 
 impl<'a> Walk<'a> {
-    pub(crate) fn new(stored: Source<'a>, data: Option<Source<'a>>) -> Self {
-        let (backend, effort) = (Backend::default(), Effort::AllOrNothing);
+    pub(crate) fn new(files: Restorer<'a>) -> Self {
+        let (report, cursor) = (Report::default(), Cursor::default());
         Self {
-            stored,
-            data,
-            backend,
-            effort,
-            report: Report::default(),
-            cursor: Cursor::default(),
+            files,
+            report,
+            comparing: Comparing::Never,
+            cursor,
             hashes: Vec::new(),
-            related: false,
             spliced: false,
+            ended: false,
         }
     }
 
-    /// Reads the next stripe into `buffers`. After `None`, the report is complete.
-    pub(crate) fn next<'b>(
-        &mut self,
-        buffers: &'b mut Regions<Buffer>,
-    ) -> Result<Option<Step<'b>>, Error> {
+    /// Whether no stripe is left.
+    pub(crate) fn has_ended(&self) -> bool {
+        self.ended
+    }
+
+    /// Finds the next stripe's header, and enters it in the report.
+    pub(crate) fn next_header(&mut self) -> Result<Option<Elected>, Error> {
         let cursor = self.cursor;
-        if self.report.info.as_ref().is_some_and(|info| info.complete) {
-            return self.check_ends().map(|()| None);
+        if self.ended {
+            return Ok(None);
         }
-        if self.stored.is_stream() {
-            // The survey holds a whole stripe of a pipe, and has no room for the one before.
-            *buffers = Regions::default();
-        }
-        let Some(Elected { header, disputed }) = survey::next_header(&mut self.stored, cursor)?
-        else {
+        let Some(elected) = self.survey()? else {
             self.report.lose(cursor.position..u64::MAX);
-            self.report.stored_damaged = true;
+            (self.report.stored_damaged, self.ended) = (true, true);
             return Ok(None);
         };
-        match (header.is_sidecar(), self.data.is_some()) {
-            (true, false) => return Err(Error::IsSidecar),
-            (false, true) => return Err(Error::NotSidecar),
-            _ => {}
-        }
-        let unknown = header.position - cursor.position;
-        if unknown > 0 {
+        let header = &elected.header;
+        if header.position > cursor.position {
             self.report.lose(cursor.position..header.position);
             self.report.stored_damaged = true;
         } else {
-            self.spliced |= !cursor.is_continued_by(&header);
+            self.spliced |= !cursor.is_continued_by(header);
         }
-        self.cursor = Cursor::after(&header);
+        (self.cursor, self.ended) = (Cursor::after(header), header.last);
         self.hashes.push(header.hash);
         if self.spliced {
             // Each part is consistent, and nothing says which of them is the stranger.
             self.report.lose(0..self.cursor.position);
-        } else if disputed {
+        } else if elected.disputed {
             self.report.lose(cursor.position..self.cursor.position);
         }
-        self.report.info = Some(Info::after(self.report.info.as_ref(), &header));
-        let stripe = self.read_stripe(header, buffers)?;
-        let unknown =
-            if stripe.is_some() { unknown } else { self.cursor.position - cursor.position };
-        Ok(Some(Step { unknown, stripe, confirmed: self.report.is_recoverable() }))
+        self.report.other_version |= elected.other_version;
+        self.report.info = Some(Info::after(self.report.info.as_ref(), header));
+        Ok(Some(elected))
     }
 
-    fn check_ends(&mut self) -> Result<(), Error> {
-        let (report, length) = (&mut self.report, self.cursor.position);
-        report.junk_bytes = trailer::junk_after(&mut self.stored, self.cursor.start, &self.hashes)?;
-        report.stored_damaged |= report.junk_bytes > 0;
-        if let Some(data) = &mut self.data {
-            let size = data.drain()?;
-            report.junk_bytes += size.saturating_sub(length);
-            report.data_damaged |= size != length;
-            report.unrelated = size > 0 && report.data_damaged && !self.related;
+    /// Surveys the stored file and, if that has lost the next stripe's headers, its copies.
+    fn survey(&mut self) -> Result<Option<Elected>, Error> {
+        let (cursor, Restorer { stored, copies, may_shift, .. }) = (self.cursor, &mut self.files);
+        let own = survey::next_header(stored, cursor, *may_shift);
+        let is_next = |elected: &Elected| elected.header.start == cursor.start;
+        if matches!(&own, Ok(None) | Err(Error::NotProtected))
+            || matches!(&own, Ok(Some(own)) if !is_next(own))
+        {
+            for copy in copies.iter_mut().filter(|copy| copy.part == Part::Stored) {
+                match survey::next_header(&mut copy.source, cursor, *may_shift) {
+                    Ok(Some(elected)) if cursor.is_continued_by(&elected.header) => {
+                        return Ok(Some(elected));
+                    }
+                    Err(error @ (Error::Read(_) | Error::Cancelled)) => return Err(error),
+                    _ => {}
+                }
+            }
+        }
+        own
+    }
+
+    /// Reads the next stripe into `buffers`.
+    pub(crate) fn next<'b>(
+        &mut self,
+        buffers: &'b mut Regions<Buffer>,
+    ) -> Result<Option<Step<'b>>, Error> {
+        if self.files.stored.is_stream() {
+            // The survey holds a whole stripe of a pipe, and has no room for the one before.
+            *buffers = Regions::default();
+        }
+        let position = self.cursor.position;
+        let Some(Elected { header, other_version, lost_tables, .. }) = self.next_header()? else {
+            return Ok(None);
+        };
+        match (header.is_sidecar(), self.files.data.is_some()) {
+            (true, false) => return Err(Error::IsSidecar),
+            (false, true) => return Err(Error::NotSidecar),
+            (false, false) if header.last => self.refuse_inner_file(&header)?,
+            _ => {}
+        }
+        let compares = match self.comparing {
+            Comparing::Never => false,
+            Comparing::Unless(time) => Some(time) != header.modified(),
+            Comparing::Always => true,
+        };
+        let (restored, report) = self.files.restore(header.clone(), buffers, compares)?;
+        if let Some(restored) = restored.as_ref().filter(|_| compares) {
+            self.files.compare(restored, &mut self.report.change)?;
+        }
+        self.files.release(&header);
+        self.report.add(&report);
+        report.lost.into_iter().for_each(|range| self.report.lose(range));
+        if other_version && is_past_the_limit(&header, report.limit_used, lost_tables) {
+            self.report.lose(header.data());
+        }
+        self.count_shifts();
+        let unknown =
+            if restored.is_some() { header.position } else { self.cursor.position } - position;
+        Ok(Some(Step { unknown, restored, confirmed: self.report.is_recoverable() }))
+    }
+
+    /// With a sector or more on both sides, it may be the data of a file that has lost its headers.
+    fn refuse_inner_file(&mut self, last: &Header) -> Result<(), Error> {
+        let (before, end) = (self.files.stored.shifts.at(0), last.stored().end + SECTOR as u64);
+        if before >= SECTOR as i64 && self.files.stored.up_to(end)?.end == end {
+            return Err(Error::Invalid(format!(
+                "a protected file lies inside this one, from byte {before} on; if that is the one \
+                 to read, cut off the bytes before it"
+            )));
         }
         Ok(())
     }
 
-    fn read_stripe<'b>(
-        &mut self,
-        header: Header,
-        buffers: &'b mut Regions<Buffer>,
-    ) -> Result<Option<(Stripe<'b>, Findings)>, Error> {
-        let (report, range) = (&mut self.report, header.data());
-        let sectors = header.layout().all_sectors();
-        report.sectors += sectors as u64;
-        let stored_bytes = self.stored.up_to(header.stored().end)?.end.saturating_sub(header.start);
-        let data_end =
-            self.data.as_mut().map_or(Ok(0), |data| data.up_to(range.end).map(|view| view.end))?;
-        let data_bytes = data_end.saturating_sub(range.start);
+    fn count_shifts(&mut self) {
+        let stored = self.files.stored.shifts.places();
+        let data = self.files.data.as_ref().map_or(0, |data| data.shifts.places());
+        self.report.shifted_places = stored + data;
+        self.report.stored_damaged |= stored > 0;
+        self.report.data_damaged |= data > 0;
+        self.report.change.shifted = data > 0;
+    }
 
-        // A header alone must not be able to claim a stripe's worth of memory and time.
-        let (present, claimed) = (stored_bytes + data_bytes, sectors as u64 * SECTOR as u64);
-        let worth_reading = match self.effort {
-            Effort::AllOrNothing => {
-                2 * present >= header.length.into() && claimed <= 16 * present.max(1 << 20)
-            }
-            Effort::Salvage => claimed <= SALVAGE_BYTES.max(64 * present),
-        };
-        if !worth_reading {
-            report.damaged_sectors += sectors as u64 - present / SECTOR as u64;
-            report.stored_damaged |= header.start + stored_bytes < header.stored().end;
-            report.data_damaged |= self.data.is_some();
-            report.limit_used = report.limit_used.max(limit_used(&header, sectors, None));
-            report.lose(range);
-            self.related |= data_bytes > 0;
-            return Ok(None);
+    /// Looks past the last stripe, and completes the report.
+    pub(crate) fn finish(mut self) -> Result<Report, Error> {
+        let (report, Cursor { start, position: length, .. }) = (&mut self.report, self.cursor);
+        if !report.info.as_ref().is_some_and(|info| info.complete) {
+            return Ok(self.report);
         }
-
-        let mut stripe = Stripe::new(header, buffers)?;
-        let findings = load(&mut stripe, &mut self.stored, self.data.as_mut())?;
-        let evidence =
-            self.data.is_some().then(|| Evidence::gather(&stripe, &findings, data_bytes as usize));
-        let (mut restored, mut changed) =
-            (!findings.suspect.data.contains(&true) && stripe.hash_holds(), 0);
-        if !restored {
-            let mut mender = Mender {
-                plan: &*plan_of(&stripe.header)?,
-                backend: self.backend,
-                effort: self.effort,
-                changed,
-            };
-            restored = mender.mend(&mut stripe, &findings.suspect);
-            changed = mender.changed;
+        report.junk_bytes = trailer::junk_after(&mut self.files.stored, start, &self.hashes)?;
+        report.stored_damaged |= report.junk_bytes > 0;
+        if let Some(data) = &mut self.files.data {
+            let size = data.drain(length)?;
+            report.junk_bytes += size.saturating_sub(length);
+            report.data_damaged |= size != length;
+            report.unrelated = size > 0 && report.data_damaged && !self.files.related;
         }
-        self.related |= evidence
-            .is_some_and(|evidence| evidence.shows_relation(restored.then(|| stripe.data())));
-        add_damage(report, &stripe.header, &findings, restored.then_some(changed));
-        if !restored {
-            add_loss(report, &stripe);
-        }
-        Ok(Some((stripe, findings)))
+        Ok(self.report)
     }
 }

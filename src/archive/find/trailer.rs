@@ -15,7 +15,7 @@ pub(crate) fn junk_after(source: &mut Source<'_>, end: u64, ours: &[Hash]) -> Re
         // Blocks overlap, so that a header across the boundary is seen whole.
         let view = source.up_to(start + (BLOCK + HEADER_BYTES) as u64)?;
         let mut block = vec![0; view.end.saturating_sub(start) as usize];
-        view.read(&mut block, start);
+        view.read(&mut block, start).map_err(Error::Read)?;
         // A tape's padding may repeat sectors of this file, but does not begin it again.
         let belongs_to_another = |at: usize| {
             Sealed::intact(&block[at..]).is_some_and(|sealed| {
@@ -30,6 +30,7 @@ pub(crate) fn junk_after(source: &mut Source<'_>, end: u64, ours: &[Hash]) -> Re
             return Ok(view.end.saturating_sub(end));
         }
         start += BLOCK as u64;
+        source.reach(start)?;
         source.release(start);
     }
 }

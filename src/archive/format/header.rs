@@ -1,33 +1,48 @@
 //! The header that every table sector begins with, five times over. See `docs/format.md`.
 
 use std::ops::Range;
-use std::time::{Duration, SystemTime};
 
+use super::frame::Frame;
 use super::layout::{HEADER_BYTES, Layout, REPEATS, SECTOR};
+use super::stamp::Stamp;
 use crate::limits;
 
 pub(crate) const MAGIC: [u8; 8] = *b"\x89WOZEN\r\n";
-pub(crate) const VERSION: u16 = 1;
 pub(crate) const SPEC_BYTES: usize = 152;
 
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 const LAST: u8 = 1;
 const SIDECAR: u8 = 2;
+const FRAMED: u8 = 4;
 /// No code's parity is this many times larger or smaller than its data.
 const RATIO: u64 = 128;
 
 pub(crate) type Hash = [u8; 16];
 type Bytes = [u8; HEADER_BYTES];
 
+/// What kind of file a stripe is part of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Kind {
+    #[default]
+    Protected,
+    /// A sidecar of version 1, for a file last modified at this time.
+    Sidecar(Stamp),
+    /// One of the dealt stripes of a sidecar of version 2.
+    Dealt(Frame),
+    /// A copy of such a sidecar's list, which is stored like a protected file.
+    List(Frame),
+}
+
 /// All that a stripe's table sectors have in common.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Header {
+    pub(crate) kind: Kind,
     pub(crate) last: bool,
     /// The copies of the table.
     pub(crate) copies: u8,
     /// The percentage that was asked for, or 0 if a code was.
     pub(crate) redundancy: u8,
-    /// Where the stripe begins in the protected file or sidecar.
+    /// Where the stripe begins in the protected file or sidecar; in version 2, unfolded.
     pub(crate) start: u64,
     /// Where its data begins in the original file.
     pub(crate) position: u64,
@@ -38,11 +53,9 @@ pub(crate) struct Header {
     pub(crate) plane: u32,
     /// The planes of parity.
     pub(crate) checks: u32,
-    /// The hash of the stripe before, or zeros.
+    /// The hash of the stripe before, or zeros. In version 2, what all stripes of a file share.
     pub(crate) previous: Hash,
     pub(crate) hash: Hash,
-    /// Present in a sidecar, and only there.
-    pub(crate) modified: Option<SystemTime>,
     pub(crate) spec: String,
 }
 
@@ -50,8 +63,27 @@ pub(crate) struct Header {
 pub(crate) struct Sealed(Bytes);
 
 impl Header {
+    /// Whether the stripe's data is stored elsewhere.
     pub(crate) fn is_sidecar(&self) -> bool {
-        self.modified.is_some()
+        matches!(self.kind, Kind::Sidecar(_) | Kind::Dealt(_))
+    }
+
+    pub(crate) fn modified(&self) -> Option<Stamp> {
+        if let Kind::Sidecar(modified) = self.kind { Some(modified) } else { None }
+    }
+
+    pub(crate) fn frame(&self) -> Option<Frame> {
+        if let Kind::Dealt(frame) | Kind::List(frame) = self.kind { Some(frame) } else { None }
+    }
+
+    pub(crate) fn version(&self) -> u16 {
+        if self.frame().is_some() { 2 } else { 1 }
+    }
+
+    /// Where one of its table sectors is stored.
+    pub(crate) fn offset_of(&self, table: usize) -> u64 {
+        let offset = self.start + self.layout().table_offset(table);
+        self.frame().map_or(offset, |frame| frame.stored(offset).start)
     }
 
     pub(crate) fn parity_bytes(&self) -> u64 {
@@ -75,11 +107,13 @@ impl Header {
     /// The hash of a stripe with this header and this data. Through the header it covers the
     /// stripe's place, its length and all the stripes before; but not the time, which may change.
     pub(crate) fn hash_of(&self, data: &[u8]) -> Hash {
-        let fixed = Self {
-            hash: Hash::default(),
-            modified: self.modified.and(Some(SystemTime::UNIX_EPOCH)),
-            ..self.clone()
-        };
+        let mut fixed = Self { hash: Hash::default(), ..self.clone() };
+        match &mut fixed.kind {
+            Kind::Sidecar(modified) => *modified = Stamp::default(),
+            // So that all copies have the same parity.
+            Kind::List(_) => fixed.start = 0,
+            Kind::Protected | Kind::Dealt(_) => {}
+        }
         let content = blake3::Hasher::new().update_rayon(data).finalize();
         let mut hash = Hash::default();
         blake3::Hasher::new()
@@ -93,11 +127,18 @@ impl Header {
     /// The header of the table sector at `offset`.
     pub(crate) fn to_bytes(&self, offset: u64) -> Bytes {
         let flags = if self.last { LAST } else { 0 } | if self.is_sidecar() { SIDECAR } else { 0 };
-        let (seconds, nanoseconds) = self.modified.map_or((0, 0), split_time);
+        let (flags, lists, long, short) = match self.kind {
+            Kind::Protected => (flags, 0, 0, 0),
+            Kind::Sidecar(time) => (flags, 0, time.seconds as u64, time.nanoseconds),
+            Kind::Dealt(frame) | Kind::List(frame) => {
+                let sizes = u64::from(frame.stripes) | u64::from(frame.stripe_sectors) << 32;
+                (flags | FRAMED, frame.lists, sizes, frame.list_sectors)
+            }
+        };
         let fields: [&[u8]; 15] = [
             &MAGIC,
-            &VERSION.to_le_bytes(),
-            &[flags, self.copies, self.redundancy, 0, 0, 0],
+            &self.version().to_le_bytes(),
+            &[flags, self.copies, self.redundancy, lists, 0, 0],
             &offset.to_le_bytes(),
             &self.start.to_le_bytes(),
             &self.position.to_le_bytes(),
@@ -107,8 +148,8 @@ impl Header {
             &self.checks.to_le_bytes(),
             &self.previous,
             &self.hash,
-            &seconds.to_le_bytes(),
-            &nanoseconds.to_le_bytes(),
+            &long.to_le_bytes(),
+            &short.to_le_bytes(),
             self.spec.as_bytes(),
         ];
         let (fields, mut bytes) = (fields.concat(), [0; HEADER_BYTES]);
@@ -119,7 +160,7 @@ impl Header {
     }
 
     /// Bounds all that a reader allocates, writes or loops over on a header's word.
-    fn is_possible(&self, offset: u64) -> bool {
+    pub(crate) fn is_possible(&self, offset: u64) -> bool {
         let (length, span) = (u64::from(self.length), u64::from(self.span));
         limits::SPAN.contains(&span)
             && span.is_multiple_of(SECTOR as u64)
@@ -128,11 +169,30 @@ impl Header {
             && (1..=limits::STRIPE_PARITY.min(RATIO * length + 2 * limits::LENGTH as u64))
                 .contains(&self.parity_bytes())
             && length <= RATIO * self.parity_bytes()
-            && self.start <= offset.min(u64::MAX / 2 / RATIO)
+            && self.start <= u64::MAX / 2 / RATIO
             && self.start.is_multiple_of(SECTOR as u64)
             && self.position <= self.start * if self.is_sidecar() { RATIO } else { 1 }
-            && self.stored().contains(&offset)
             && self.spec.bytes().all(|byte| byte.is_ascii_graphic())
+            && self
+                .frame()
+                .map_or(self.stored().contains(&offset), |frame| self.fits(frame, offset))
+    }
+
+    /// Whether the stripe is one of those that the frame has room for, and `offset` lies in it.
+    fn fits(&self, frame: Frame, offset: u64) -> bool {
+        let (first, sectors) = match self.kind {
+            Kind::List(_) => (0, frame.list_sectors),
+            _ => (frame.list_start(frame.lists), frame.stripe_sectors),
+        };
+        let bytes = u64::from(sectors) * SECTOR as u64;
+        frame.is_possible()
+            && self.last
+            && self.layout().bytes() == bytes
+            && self.start.checked_sub(first).is_some_and(|after| after.is_multiple_of(bytes))
+            && self.stored().end
+                <= if self.is_sidecar() { frame.bytes() } else { frame.stripe_start(0) }
+            && offset < frame.bytes()
+            && self.stored().contains(&frame.unfolded(offset))
     }
 }
 
@@ -174,12 +234,21 @@ impl Sealed {
         u64::from_le_bytes(self.field(16))
     }
 
-    /// `None` unless it is a header of this version that a writer could have made.
+    /// `None` unless it is a header of a known version that a writer could have made.
     pub(crate) fn open(&self) -> Option<Header> {
-        let [flags, copies, redundancy] = self.field(10);
-        let time =
-            || join_time(i64::from_le_bytes(self.field(88)), u32::from_le_bytes(self.field(96)));
+        let [flags, copies, redundancy, lists] = self.field(10);
+        let [stripes, stripe_sectors, short] =
+            [88, 92, 96].map(|at| u32::from_le_bytes(self.field(at)));
+        let frame = Frame { stripes, stripe_sectors, lists, list_sectors: short };
         let header = Header {
+            kind: match (flags & FRAMED != 0, flags & SIDECAR != 0) {
+                (false, false) => Kind::Protected,
+                (false, true) => {
+                    Kind::Sidecar(Stamp::new(i64::from_le_bytes(self.field(88)), short)?)
+                }
+                (true, false) => Kind::List(frame),
+                (true, true) => Kind::Dealt(frame),
+            },
             last: flags & LAST != 0,
             copies,
             redundancy,
@@ -191,7 +260,6 @@ impl Sealed {
             checks: u32::from_le_bytes(self.field(52)),
             previous: self.field(56),
             hash: self.field(72),
-            modified: if flags & SIDECAR == 0 { None } else { Some(time()?) },
             spec: str::from_utf8(&self.0[100..100 + SPEC_BYTES])
                 .ok()?
                 .trim_end_matches('\0')
@@ -207,19 +275,4 @@ impl Sealed {
 pub(crate) fn resembles_magic(bytes: &[u8]) -> bool {
     let distance = |&start| (u64::from_le_bytes(start) ^ u64::from_le_bytes(MAGIC)).count_ones();
     bytes.first_chunk().is_some_and(|start| distance(start) <= 6)
-}
-
-/// Whole seconds since 1970, rounded down, and the nanoseconds after them.
-fn split_time(time: SystemTime) -> (i64, u32) {
-    let nanoseconds = match time.duration_since(SystemTime::UNIX_EPOCH) {
-        Ok(after) => after.as_nanos() as i128,
-        Err(before) => -(before.duration().as_nanos() as i128),
-    };
-    (nanoseconds.div_euclid(1_000_000_000) as i64, nanoseconds.rem_euclid(1_000_000_000) as u32)
-}
-
-fn join_time(seconds: i64, nanoseconds: u32) -> Option<SystemTime> {
-    let (epoch, whole) = (SystemTime::UNIX_EPOCH, Duration::from_secs(seconds.unsigned_abs()));
-    let time = if seconds < 0 { epoch.checked_sub(whole) } else { epoch.checked_add(whole) };
-    time?.checked_add(Duration::from_nanos(nanoseconds.into()))
 }

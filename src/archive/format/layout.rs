@@ -17,7 +17,7 @@ pub(crate) const HEADER_BYTES: usize = 256;
 pub(crate) const REPEATS: usize = 5;
 /// Where the checksums begin in a table sector.
 pub(crate) const ENTRIES_AT: usize = REPEATS * HEADER_BYTES;
-const ENTRIES: usize = (SECTOR - ENTRIES_AT) / 4;
+pub(crate) const ENTRIES: usize = (SECTOR - ENTRIES_AT) / 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Region {
@@ -78,7 +78,7 @@ pub(crate) struct Run {
 pub(crate) struct Layout {
     pub(crate) sectors: Regions<usize>,
     /// The sectors of one copy of the table.
-    parts: usize,
+    pub(crate) parts: usize,
     sidecar: bool,
 }
 
@@ -143,6 +143,25 @@ impl Layout {
             })
         });
         runs.filter(|run| !run.sectors.is_empty())
+    }
+
+    /// The region and the number of each stored sector, in order.
+    pub(crate) fn stored(self) -> impl Iterator<Item = (Region, usize)> {
+        self.runs().flat_map(|run| run.sectors.map(move |sector| (run.region, sector)))
+    }
+
+    /// What is stored at one place, counted in sectors from the start of the stripe.
+    pub(crate) fn sector_at(&self, slot: usize) -> (Region, usize) {
+        // The table sectors at this place or before it.
+        let tables = ((slot as u64 + 1) * self.sectors.table as u64)
+            .div_ceil(self.stored_sectors() as u64) as usize;
+        if self.slot(tables - 1) == slot {
+            return (Region::Table, tables - 1);
+        }
+        match (slot - tables).checked_sub(self.stored_data()) {
+            Some(parity) => (Region::Parity, parity),
+            None => (Region::Data, slot - tables),
+        }
     }
 
     /// Writes the regions' sectors in their stored order.

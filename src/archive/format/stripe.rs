@@ -80,13 +80,16 @@ impl<'a> Stripe<'a> {
         }
     }
 
+    /// What the copies of the table say that a sector's checksum is.
+    pub(crate) fn listed(&self, region: Region, sector: usize) -> impl Iterator<Item = u32> {
+        listed(&self.header, self.bytes.table, self.layout.entries(region, sector))
+    }
+
     /// The sectors of data and parity whose checksums the table does not have.
     pub(crate) fn unlisted(&self, checksums: &Checksums) -> Regions<Vec<bool>> {
         Regions::from_fn(|region| {
-            let unlisted = |(sector, &checksum)| {
-                listed(&self.header, self.bytes.table, self.layout.entries(region, sector))
-                    .all(|listed| listed != checksum)
-            };
+            let unlisted =
+                |(sector, &checksum)| self.listed(region, sector).all(|listed| listed != checksum);
             checksums[region].iter().enumerate().map(unlisted).collect()
         })
     }
@@ -99,11 +102,17 @@ impl<'a> Stripe<'a> {
         let parts = entries.as_flattened().chunks(SECTOR - ENTRIES_AT).cycle();
         let mut table = vec![0; self.bytes.table.len()];
         for (i, (sector, part)) in table.chunks_exact_mut(SECTOR).zip(parts).enumerate() {
-            let header = self.header.to_bytes(self.header.start + self.layout.table_offset(i));
+            let header = self.header.to_bytes(self.header.offset_of(i));
             sector[..ENTRIES_AT].as_chunks_mut::<HEADER_BYTES>().0.fill(header);
             sector[ENTRIES_AT..][..part.len()].copy_from_slice(part);
         }
         table
+    }
+
+    /// Whether bytes begin with all five repeats of a table sector's header, without a flaw.
+    pub(crate) fn is_pristine(&self, table: usize, bytes: &[u8]) -> bool {
+        let header = self.header.to_bytes(self.header.offset_of(table));
+        bytes[..ENTRIES_AT].as_chunks::<HEADER_BYTES>().0.iter().all(|repeat| *repeat == header)
     }
 
     /// Fills the table region.

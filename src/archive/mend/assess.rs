@@ -1,14 +1,17 @@
 //! From what was found in a stripe to the figures of the report.
 
+use super::findings::Findings;
 use crate::archive::format::header::Header;
 use crate::archive::format::layout::{Region, Regions, SECTOR};
 use crate::archive::format::presets::{PRESETS, plan_of};
 use crate::archive::format::stripe::Stripe;
 use crate::archive::report::Report;
-use crate::archive::source::input::Fetch;
-use crate::archive::source::load::Findings;
+use crate::archive::source::view::Fetch;
 
-/// `changed` is the number of bits that restored the data, if it was restored.
+/// A file of fewer sectors is rated only for flipped bits and the loss of any one.
+const FEW_SECTORS: usize = 512;
+
+/// Fills a stripe's own report. `changed` is the number of bits that restored its data, if any did.
 pub(crate) fn add_damage(
     report: &mut Report,
     header: &Header,
@@ -16,6 +19,8 @@ pub(crate) fn add_damage(
     changed: Option<u64>,
 ) {
     let mut damaged = Regions::from_fn(|region| findings.damaged(region));
+    let mended = changed;
+    let changed = changed.map(|bits| bits + findings.copied_bits);
     if changed == Some(0) {
         // The data was right, so it is the table that failed to vouch for it.
         damaged.data = findings.fetches.data.iter().filter(|&&fetch| fetch != Fetch::Whole).count();
@@ -31,22 +36,39 @@ pub(crate) fn add_damage(
     report.bits_corrected += changed.unwrap_or(0);
     report.data_damaged |= data_damaged && header.is_sidecar();
     report.stored_damaged |= protection > 0 || doubted || (data_damaged && !header.is_sidecar());
-    report.limit_used =
-        report.limit_used.max(limit_used(header, total, changed.filter(|&bits| bits > 0)));
+    // What the copies gave has cost no parity.
+    let left = total.saturating_sub(findings.given.iter().sum::<u64>() as usize);
+    report.limit_used = limit_used(header, left, mended.filter(|&bits| bits > 0));
+    report.copied_sectors.clone_from(&findings.given);
+}
+
+/// Whether a stripe has more damage than its code is rated for, so that it cannot be trusted to
+/// have outvoted another version.
+pub(crate) fn is_past_the_limit(header: &Header, limit_used: f64, lost_tables: usize) -> bool {
+    let (layout, share) = (header.layout(), rated(header, false).1);
+    if header.last && header.start == 0 && layout.all_sectors() < FEW_SECTORS {
+        return limit_used > 1.0
+            || lost_tables as f64 > (share * layout.sectors.table as f64).max(1.0);
+    }
+    // Sectors that are lost at the rated share stray from it by chance: allow four deviations.
+    limit_used > 1.0 + 4.0 * ((1.0 - share) / (share * layout.all_sectors() as f64)).sqrt()
+}
+
+/// The shares of bits and of sectors that a stripe's code is rated for. The first may need the
+/// code to be built, and is left at zero unless it is asked for.
+fn rated(header: &Header, with_flips: bool) -> (f64, f64) {
+    if let Some(preset) = PRESETS.iter().find(|preset| preset.spec == header.spec) {
+        return (preset.flips, preset.sectors);
+    }
+    let (sectors, plan) =
+        (header.layout().sectors, with_flips.then(|| plan_of(header).ok()).flatten());
+    let flips = plan.map_or(0.0, |plan| plan.code().radius() as f64 / plan.code().length() as f64);
+    (flips, sectors.parity as f64 / (sectors.data + sectors.parity) as f64)
 }
 
 /// Damage is measured in sectors and in bits, and the measure that it strains less is its own.
 pub(crate) fn limit_used(header: &Header, damaged: usize, bits: Option<u64>) -> f64 {
-    let sectors = header.layout().sectors;
-    let (flips, share) = match PRESETS.iter().find(|preset| preset.spec == header.spec) {
-        Some(preset) => (preset.flips, preset.sectors),
-        None => {
-            let code = bits.and_then(|_| plan_of(header).ok());
-            let flips =
-                code.map_or(0.0, |plan| plan.code().radius() as f64 / plan.code().length() as f64);
-            (flips, sectors.parity as f64 / (sectors.data + sectors.parity) as f64)
-        }
-    };
+    let (flips, share) = rated(header, bits.is_some());
     let by_sectors = damaged as f64 / (share * header.layout().all_sectors() as f64).max(1.0);
     bits.map_or(by_sectors, |bits| {
         by_sectors.min(bits as f64 / (8.0 * f64::from(header.length)) / flips)

@@ -2,9 +2,9 @@
 //!
 //! At 100% the sidecar alone restores the data, so success says nothing about that.
 
+use super::findings::Findings;
 use crate::archive::format::layout::{Region, SECTOR};
 use crate::archive::format::stripe::Stripe;
-use crate::archive::source::load::Findings;
 
 const SAMPLED_SECTORS: usize = 256;
 /// The share of the way from chance to full agreement that shows a common origin.

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use crate::archive::format::layout::{Region, SECTOR};
-use crate::archive::format::stripe::{Stripe, checksums_of, listed};
+use crate::archive::format::stripe::{Stripe, checksums_of};
 
 /// From the change in a sector's checksum to the bit that causes it.
 static BITS: LazyLock<HashMap<u32, usize>> = LazyLock::new(|| {
@@ -22,17 +22,18 @@ static BITS: LazyLock<HashMap<u32, usize>> = LazyLock::new(|| {
     (0..8 * SECTOR).map(change).collect()
 });
 
+/// The one bit that keeps a data sector with this checksum from matching the table, if one does.
+pub(crate) fn wrong_bit(stripe: &Stripe<'_>, sector: usize, checksum: u32) -> Option<usize> {
+    let changes = || stripe.listed(Region::Data, sector).map(move |listed| listed ^ checksum);
+    let is_wrong = changes().all(|change| change != 0);
+    changes().filter(|_| is_wrong).find_map(|change| BITS.get(&change).copied())
+}
+
 /// Corrects each data sector that is one bit away from its checksum, and returns how many.
 pub(crate) fn correct_single_bits(stripe: &mut Stripe<'_>) -> u64 {
     let mut corrected = 0;
     for (sector, checksum) in checksums_of(stripe.bytes.data).into_iter().enumerate() {
-        let changes = || {
-            let places = stripe.layout.entries(Region::Data, sector);
-            listed(&stripe.header, stripe.bytes.table, places).map(move |listed| listed ^ checksum)
-        };
-        if changes().all(|change| change != 0)
-            && let Some(bit) = changes().find_map(|change| BITS.get(&change))
-        {
+        if let Some(bit) = wrong_bit(stripe, sector, checksum) {
             stripe.bytes.data[sector * SECTOR + bit / 8] ^= 1 << (bit % 8);
             corrected += 1;
         }

@@ -1,6 +1,11 @@
 //! Restoring a stripe, and judging what was wrong with it.
 
 pub(crate) mod assess;
-pub(crate) mod likeness;
+pub(crate) mod change;
+pub(crate) mod copies;
+mod findings;
+mod likeness;
 pub(crate) mod locate;
 pub(crate) mod mender;
+pub(crate) mod relocate;
+pub(crate) mod restorer;

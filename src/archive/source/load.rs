@@ -1,10 +1,12 @@
-//! Reading a stripe into memory, and finding which of its sectors are damaged.
+//! Reading sectors into memory on all threads, and taking their checksums on the way.
 
+use std::io;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::input::{Fetch, Source};
+use super::input::Source;
+use super::view::Fetch;
 use crate::archive::error::Error;
 use crate::archive::format::header::Header;
 use crate::archive::format::layout::{Region, Regions, Run, SECTOR};
@@ -12,71 +14,30 @@ use crate::archive::format::stripe::{CHECKED, Checksums, Stripe};
 
 /// The sectors that one thread reads at a time, and checks while they are in its cache.
 const RUN_SECTORS: usize = 64;
-/// A pipe's bytes are released after this many runs, so that a stripe is never in memory twice.
+/// The runs between two reports of progress.
 const BATCH_RUNS: usize = 128;
 
-/// What is known of each sector, before any is mended.
-pub(crate) struct Findings {
-    /// Its content cannot be trusted.
-    pub(crate) suspect: Regions<Vec<bool>>,
-    pub(crate) fetches: Regions<Vec<Fetch>>,
-}
-
-impl Findings {
-    /// Whether a sector is not as written. One that is missing is, even if zeros are right.
-    pub(crate) fn is_damaged(&self, region: Region, sector: usize) -> bool {
-        self.suspect[region][sector] || self.fetches[region][sector] != Fetch::Whole
-    }
-
-    pub(crate) fn damaged(&self, region: Region) -> usize {
-        (0..self.suspect[region].len()).filter(|&sector| self.is_damaged(region, sector)).count()
-    }
-}
-
-/// Reads the stored sectors, and for a sidecar those of its data file.
-pub(crate) fn load(
-    stripe: &mut Stripe<'_>,
-    stored: &mut Source<'_>,
-    data: Option<&mut Source<'_>>,
-) -> Result<Findings, Error> {
-    let mut loader = Loader::default();
-    let Stripe { header, layout, bytes } = stripe;
-    loader.read(
-        Regions { data: bytes.data, parity: bytes.parity, table: bytes.table },
-        stored,
-        header.stored(),
-        layout.runs(),
-    )?;
-    if let Some(data) = data {
-        loader.read_data(bytes.data, data, header)?;
-    }
-    let Loader { fetches, checksums } = loader;
-    let mut suspect = stripe.unlisted(&checksums);
-
-    // Table sectors are checked against what they should hold, as far as that is known.
-    let mut expected = stripe.table(&checksums);
-    for region in CHECKED {
-        let sectors = (0..).zip(&suspect[region]).filter(|(_, suspect)| **suspect);
-        for place in sectors.flat_map(|(sector, _)| stripe.layout.entries(region, sector)) {
-            expected[place..place + 4].copy_from_slice(&stripe.bytes.table[place..place + 4]);
-        }
-    }
-    suspect.table = expected
-        .chunks(SECTOR)
-        .zip(stripe.bytes.table.chunks(SECTOR))
-        .map(|(a, b)| a != b)
-        .collect();
-    Ok(Findings { suspect, fetches })
-}
-
-/// Reads sectors on all threads, and keeps what it learns of each.
+/// What has been learnt of each sector that was read.
 #[derive(Default)]
 pub(crate) struct Loader {
+    /// Whether a pipe forgets each batch at once, so that a stripe is never in memory twice.
+    pub(crate) releases: bool,
     pub(crate) fetches: Regions<Vec<Fetch>>,
     pub(crate) checksums: Checksums,
 }
 
 impl Loader {
+    /// Reads a stripe's part of the protected file or sidecar.
+    pub(crate) fn read_stored(
+        &mut self,
+        stripe: &mut Stripe<'_>,
+        source: &mut Source<'_>,
+    ) -> Result<(), Error> {
+        let Stripe { header, layout, bytes } = stripe;
+        let unread = Regions { data: &mut *bytes.data, parity: bytes.parity, table: bytes.table };
+        self.read(unread, source, header.stored(), layout.runs())
+    }
+
     /// Reads a stripe's part of the original file.
     pub(crate) fn read_data(
         &mut self,
@@ -84,12 +45,8 @@ impl Loader {
         source: &mut Source<'_>,
         header: &Header,
     ) -> Result<(), Error> {
-        self.read(
-            Regions { data, ..Regions::default() },
-            source,
-            header.data(),
-            [header.layout().data_run()].into_iter(),
-        )
+        let run = header.layout().data_run();
+        self.read(Regions { data, ..Regions::default() }, source, header.data(), [run].into_iter())
     }
 
     /// Reads runs whose offsets count from the start of `within`. Past its end is padding.
@@ -122,17 +79,19 @@ impl Loader {
                 let (wanted, padding) =
                     bytes.split_at_mut((end - *offset).min(bytes.len() as u64) as usize);
                 padding.fill(0);
-                let fetches = view.read(wanted, *offset);
+                let fetches = view.read(wanted, *offset)?;
                 let checked = bytes.chunks(SECTOR).filter(|_| CHECKED.contains(region));
-                (*region, fetches, checked.map(crc32fast::hash).collect::<Vec<_>>())
+                Ok((*region, fetches, checked.map(crc32fast::hash).collect::<Vec<_>>()))
             };
-            for (region, fetches, checksums) in
-                batch.par_iter_mut().with_min_len(8).map(read).collect::<Vec<_>>()
-            {
+            let all: io::Result<Vec<_>> = batch.par_iter_mut().with_min_len(8).map(read).collect();
+            for (region, fetches, checksums) in all.map_err(Error::Read)? {
                 self.fetches[region].extend(fetches);
                 self.checksums[region].extend(checksums);
             }
-            source.release(end);
+            source.reach(end)?;
+            if self.releases {
+                source.release(end);
+            }
         }
         Ok(())
     }

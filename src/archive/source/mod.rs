@@ -2,3 +2,7 @@
 
 pub(crate) mod input;
 pub(crate) mod load;
+pub(crate) mod medium;
+pub(crate) mod shifts;
+mod spool;
+pub(crate) mod view;

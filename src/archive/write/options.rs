@@ -47,7 +47,11 @@ impl Options {
 
     /// Uses any code whose spec names no file and has at most 152 characters.
     pub fn with_code(self, code: &Code) -> Result<Self, Error> {
-        let spec: String = code.spec().split_whitespace().collect();
+        self.with_spec(code.spec())
+    }
+
+    fn with_spec(self, spec: &str) -> Result<Self, Error> {
+        let spec: String = spec.split_whitespace().collect();
         presets::plan(&spec)?;
         if spec.len() > SPEC_BYTES {
             let length = spec.len();
@@ -77,6 +81,26 @@ impl Options {
 
     /// The shape of a stripe. The header's place in the file is left for the caller.
     pub(crate) fn shape(&self, length: usize, only_stripe: bool) -> Result<Header, Error> {
+        self.shape_within(length, only_stripe, u64::MAX)
+    }
+
+    /// The share of parity that was asked for.
+    pub(crate) fn share(&self, shape: &Header) -> Result<f64, Error> {
+        Ok(match self.strength {
+            Strength::Percent(percent) => f64::from(percent) / 100.0,
+            Strength::Spec(_) => {
+                f64::from(shape.checks) / presets::plan(&shape.spec)?.code().dimension() as f64
+            }
+        })
+    }
+
+    /// A shape that, with its data, takes no more than `bytes` if it can.
+    pub(crate) fn shape_within(
+        &self,
+        length: usize,
+        only_stripe: bool,
+        bytes: u64,
+    ) -> Result<Header, Error> {
         let (spec, redundancy) = match &self.strength {
             Strength::Spec(spec) => (spec.as_str(), 0),
             &Strength::Percent(percent) => {
@@ -94,7 +118,7 @@ impl Options {
         let (dimension, checks) = (plan.code().dimension(), plan.code().checks());
         let narrowest = length.div_ceil(dimension).max(PARITY_FLOOR.div_ceil(checks));
         let ratio = checks as f64 / dimension as f64;
-        let allowed = length as f64 * (1.0 + ratio) * (1.0 + OVERHEAD);
+        let allowed = (length as f64 * (1.0 + ratio) * (1.0 + OVERHEAD)).min(bytes as f64);
         let fits = |plane: usize, copies: u8| {
             Layout::new(length as u64, checks as u64 * plane as u64, copies, false).bytes() as f64
                 <= allowed
@@ -140,7 +164,7 @@ impl Info {
         let options = Options::default().with_span(self.span)?;
         match self.redundancy {
             Some(percent) => options.with_redundancy(percent),
-            None => options.with_code(presets::plan(&self.spec)?.code()),
+            None => options.with_spec(&self.spec),
         }
     }
 }

@@ -4,17 +4,19 @@ use std::io::{self, Write};
 use std::time::SystemTime;
 
 use super::options::Options;
+use crate::Backend;
 use crate::archive::buffer::Buffer;
 use crate::archive::error::Error;
 use crate::archive::find::survey::Cursor;
-use crate::archive::format::header::Header;
+use crate::archive::format::header::{Header, Kind};
 use crate::archive::format::layout::{Regions, SECTOR};
 use crate::archive::format::stripe::{Checksums, Stripe, checksums_of};
 use crate::archive::format::{columns, presets};
 use crate::archive::report::Info;
-use crate::archive::source::input::{Fetch, Source};
+use crate::archive::source::input::Source;
 use crate::archive::source::load::Loader;
-use crate::archive::while_writing;
+use crate::archive::source::view::Fetch;
+use crate::pipeline::{self, Filled};
 
 /// Writes a protected file: the data, with parity and checksums among it.
 ///
@@ -25,7 +27,7 @@ pub fn encode<'a>(
     mut stored: impl Write + Send,
     options: &Options,
 ) -> Result<Info, Error> {
-    Writer { source: data.into(), modified: None, options }.write(&mut stored)
+    write(data.into(), Kind::Protected, options, &mut stored)
 }
 
 /// Writes a sidecar: the protection alone, to keep beside a file last modified at that time.
@@ -35,78 +37,77 @@ pub fn protect<'a>(
     mut sidecar: impl Write + Send,
     options: &Options,
 ) -> Result<Info, Error> {
-    Writer { source: data.into(), modified: Some(modified), options }.write(&mut sidecar)
+    write(data.into(), Kind::Sidecar(modified.into()), options, &mut sidecar)
 }
 
-struct Writer<'a, 'o> {
-    source: Source<'a>,
-    modified: Option<SystemTime>,
-    options: &'o Options,
-}
-
-impl Writer<'_, '_> {
-    fn write(mut self, output: &mut (dyn Write + Send)) -> Result<Info, Error> {
-        let (mut buffers, mut spare, mut info) =
-            (Regions::<Buffer>::default(), Buffer::default(), None);
-        let (mut header, mut checksums) = self.read_stripe(Cursor::default(), &mut buffers.data)?;
-        loop {
-            let (written, cursor) = (Info::after(info.as_ref(), &header), Cursor::after(&header));
-            let mut stripe = Stripe::new(header, &mut buffers)?;
-            let plan = presets::plan(&stripe.header.spec)?;
-            columns::encode(&mut stripe, &plan, self.options.backend);
-            checksums.parity = checksums_of(stripe.bytes.parity);
-            stripe.seal(&checksums);
-            if stripe.header.last {
-                return stripe
-                    .write(output)
-                    .and_then(|()| output.flush())
-                    .map(|()| written)
-                    .map_err(Error::Write);
-            }
-            // The next stripe's data is read meanwhile. A sidecar's write needs none of this one's.
-            let (current, mut data) = (stripe.header, std::mem::take(&mut buffers.data));
-            if !current.is_sidecar() {
-                std::mem::swap(&mut data, &mut spare);
-            }
-            let bytes = Regions {
-                data: spare.bytes(),
-                parity: buffers.parity.bytes(),
-                table: buffers.table.bytes(),
-            };
-            (header, checksums) = while_writing(
-                || current.layout().write(bytes, output),
-                || self.read_stripe(cursor, &mut data),
-            )?;
-            buffers.data = data;
-            info = Some(written);
-        }
-    }
-
-    /// Reads the next stripe's data into `buffer`.
-    fn read_stripe(
-        &mut self,
-        cursor: Cursor,
-        buffer: &mut Buffer,
-    ) -> Result<(Header, Checksums), Error> {
-        let (Cursor { start, position, previous, .. }, span) = (cursor, self.options.span as u64);
+fn write(
+    mut source: Source<'_>,
+    kind: Kind,
+    options: &Options,
+    output: &mut (dyn Write + Send),
+) -> Result<Info, Error> {
+    let (mut cursor, mut info, mut spare) = (Cursor::default(), None, Buffer::default());
+    let fill = |coded: &mut Coded| {
+        let (Cursor { start, position, previous, .. }, span) = (cursor, options.span as u64);
         // A short stripe would be a weak one, so a stripe is cut off only when a whole one follows.
-        let ahead = self.source.up_to(position + 2 * span)?.end - position;
+        let ahead = source.up_to(position + 2 * span)?.end - position;
         let last = ahead < 2 * span;
-        let length = if last { ahead } else { span } as usize;
-        let shape = self.options.shape(length, last && position == 0)?;
-        let mut header =
-            Header { last, start, position, previous, modified: self.modified, ..shape };
+        let shape =
+            options.shape(if last { ahead } else { span } as usize, last && position == 0)?;
+        let header = Header { kind, last, start, position, previous, ..shape };
+        coded.code(header, &mut source, &mut spare, options.backend)?;
+        (cursor, info) =
+            (Cursor::after(&coded.header), Some(Info::after(info.as_ref(), &coded.header)));
+        Ok(if last { Filled::Last } else { Filled::More })
+    };
+    pipeline::run(2, fill, |_| (), |coded| coded.write(output).map_err(Error::Write))?;
+    output.flush().map_err(Error::Write)?;
+    Ok(info.expect("even an empty file has a stripe"))
+}
 
-        let (data, mut loader) =
-            (buffer.resize(length.next_multiple_of(SECTOR) as u64)?, Loader::default());
-        loader.read_data(data, &mut self.source, &header)?;
+/// A stripe that waits to be written.
+#[derive(Default)]
+pub(crate) struct Coded {
+    pub(crate) header: Header,
+    buffers: Regions<Buffer>,
+}
+
+impl Coded {
+    /// Reads a stripe's data, and makes its hash, parity and table. Returns the checksums.
+    ///
+    /// A sidecar's data is not written, so it goes into `spare`, which all its stripes share.
+    pub(crate) fn code(
+        &mut self,
+        header: Header,
+        source: &mut Source<'_>,
+        spare: &mut Buffer,
+        backend: Backend,
+    ) -> Result<Checksums, Error> {
+        if header.is_sidecar() {
+            self.buffers.data = std::mem::take(spare);
+        }
+        let mut stripe = Stripe::new(header, &mut self.buffers)?;
+        let mut loader = Loader { releases: true, ..Loader::default() };
+        loader.read_data(stripe.bytes.data, source, &stripe.header)?;
         if let Some(sector) = loader.fetches.data.iter().position(|&fetch| fetch != Fetch::Whole) {
-            let offset = position + (sector * SECTOR) as u64;
+            let offset = stripe.header.position + (sector * SECTOR) as u64;
             return Err(Error::Read(io::Error::other(format!(
                 "the sector at byte {offset} is unreadable, or the file shrank"
             ))));
         }
-        header.hash = header.hash_of(&data[..length]);
-        Ok((header, loader.checksums))
+        stripe.header.hash = stripe.header.hash_of(stripe.data());
+        let plan = presets::plan(&stripe.header.spec)?;
+        columns::encode(&mut stripe, &plan, backend);
+        loader.checksums.parity = checksums_of(stripe.bytes.parity);
+        stripe.seal(&loader.checksums);
+        self.header = stripe.header;
+        if self.header.is_sidecar() {
+            *spare = std::mem::take(&mut self.buffers.data);
+        }
+        Ok(loader.checksums)
+    }
+
+    pub(crate) fn write(&self, output: &mut (impl Write + ?Sized)) -> io::Result<()> {
+        self.header.layout().write(Regions::from_fn(|region| self.buffers[region].bytes()), output)
     }
 }

@@ -4,46 +4,19 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use wozen::archive::Options;
+use wozen::Code;
+use wozen::files::{Input, Options, Span};
 use wozen::words::Channel;
-use wozen::{Backend, Code};
 
-use crate::console::{printable, text_of};
 use crate::failure::Failure;
+use crate::global::Global;
+use crate::text::{printable, text_of};
 
-const MAX_THREADS: usize = 1024;
 const FILE_SPECS: [&str; 2] = ["design:", "check:"];
 /// Standard parity-check matrices have columns of at most this weight.
 const LIGHT_COLUMN: usize = 6;
 
-#[derive(Args)]
-#[command(next_help_heading = "Options of every command")]
-pub struct Global {
-    /// Print the result as JSON (on standard error when data goes to standard output)
-    #[arg(long, global = true)]
-    pub json: bool,
-    /// Print no progress and no remarks
-    #[arg(short, long, global = true)]
-    pub quiet: bool,
-    /// Replace files that exist
-    #[arg(short, long, global = true)]
-    pub force: bool,
-    /// Use this many threads [default: one for each core]
-    #[arg(long, global = true, value_name = "N", value_parser = threads)]
-    pub threads: Option<usize>,
-    /// The instruction set: auto, portable, avx2 or avx512
-    #[arg(long = "backend", global = true, value_name = "NAME")]
-    pub chosen_backend: Option<Backend>,
-    /// Read input files instead of mapping them
-    #[arg(long, global = true)]
-    pub no_mmap: bool,
-}
-
 impl Global {
-    pub fn backend(&self) -> Backend {
-        self.chosen_backend.unwrap_or_default()
-    }
-
     /// Builds the code of a spec, with a remark if another was probably meant.
     pub fn code(&self, spec: &OsStr) -> Result<Code, Failure> {
         let code = code(spec)?;
@@ -83,29 +56,24 @@ pub struct Strength {
     /// Use this code instead (see `wozen codes`)
     #[arg(long, value_name = "SPEC", conflicts_with = "redundancy")]
     code: Option<String>,
-    /// The data in a stripe, from 1M to 1G; it bounds the longest run of damage [default: 64M]
-    #[arg(long, value_name = "SIZE", value_parser = size)]
-    span: Option<u64>,
+    /// The data in a stripe, from 1M to 1G, which bounds the longest run of damage; or for a
+    /// sidecar `all`, which spreads every stripe over the whole file [default: 64M]
+    #[arg(long, value_name = "SIZE", value_parser = span)]
+    span: Option<Span>,
 }
 
 impl Strength {
-    /// `options`, changed by whatever was given.
-    pub fn apply(&self, mut options: Options, global: &Global) -> Result<Options, Failure> {
-        if let Some(percent) = self.redundancy {
-            options = options.with_redundancy(percent).map_err(Failure::usage)?;
+    pub fn options(&self, global: &Global) -> Result<Options, Failure> {
+        if self.code.as_ref().is_some_and(|spec| design_file(spec.as_ref()).is_some()) {
+            return Err(Failure::usage(
+                "a protected file records its code, so the spec cannot name a file",
+            ));
         }
-        if let Some(spec) = &self.code {
-            if design_file(spec.as_ref()).is_some() {
-                return Err(Failure::usage(
-                    "a protected file records its code, so the spec cannot name a file",
-                ));
-            }
-            options = options.with_code(&code(spec.as_ref())?).map_err(Failure::usage)?;
-        }
-        if let Some(span) = self.span {
-            options = options.with_span(span).map_err(Failure::usage)?;
-        }
-        Ok(options.with_backend(global.backend()))
+        let mut options = Options::default();
+        options.code = self.code.as_ref().map(|spec| code(spec.as_ref())).transpose()?;
+        (options.redundancy, options.span, options.backend) =
+            (self.redundancy, self.span, global.backend());
+        Ok(options)
     }
 }
 
@@ -114,10 +82,10 @@ pub fn code(spec: &OsStr) -> Result<Code, Failure> {
     let Some(path) = design_file(spec) else {
         return text_of(Path::new(spec)).parse().map_err(Failure::usage);
     };
-    let (name, file) = (text_of(&path), crate::files::Input::open(&path)?.file);
+    let (name, input) = (text_of(&path), Input::open(&path)?);
     let code = match spec.as_encoded_bytes().starts_with(b"check:") {
-        true => Code::from_check_file(&name, file),
-        false => Code::from_alist(&name, file),
+        true => Code::from_check_file(&name, input.file()),
+        false => Code::from_alist(&name, input.file()),
     };
     code.map_err(Failure::of_words(&path, &path))
 }
@@ -144,9 +112,12 @@ pub fn design_file(spec: &OsStr) -> Option<PathBuf> {
     FILE_SPECS.iter().find_map(|kind| spec.to_str()?.strip_prefix(kind)).map(PathBuf::from)
 }
 
-fn threads(text: &str) -> Result<usize, String> {
-    let threads = text.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
-    threads.ok_or_else(|| format!("it must be from 1 to the limit of {MAX_THREADS}"))
+fn span(text: &str) -> Result<Span, &'static str> {
+    if text.trim().eq_ignore_ascii_case("all") {
+        Ok(Span::All)
+    } else {
+        size(text).map(Span::Bytes)
+    }
 }
 
 fn percent(text: &str) -> Result<u8, &'static str> {

@@ -5,8 +5,9 @@ use std::io;
 use std::path::Path;
 
 use wozen::archive;
+use wozen::files::{self, Cause};
 
-use crate::console::name;
+use crate::text::name;
 
 /// In rising order of gravity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,15 +64,32 @@ impl Failure {
 
     /// Blames the right file for an error from work on a protected file.
     pub fn of_archive(input: &Path, output: &Path) -> impl Fn(archive::Error) -> Self {
-        move |error| match error {
-            archive::Error::Read(error) => Self::reading(input)(error),
-            archive::Error::Write(error) => Self::writing(output)(error),
-            archive::Error::Memory(_) => Self::at(input, Status::Io, error),
-            archive::Error::Lost(_) => Self::at(input, Status::Lost, error),
-            archive::Error::IsSidecar => {
-                Self::at(input, Status::Usage, format!("{error}; use wozen repair"))
+        move |error| files::Error::of_archive(input, output)(error).into()
+    }
+}
+
+/// Adds the status, and what to try.
+impl From<files::Error> for Failure {
+    fn from(error: files::Error) -> Self {
+        const RENEW: &str =
+            "; if the original is good, protect --force (without --update) writes a new sidecar";
+        let (status, advice) = match &error.cause {
+            Cause::Read(_) | Cause::Write(_) | Cause::Archive(archive::Error::Memory(_)) => {
+                (Status::Io, "")
             }
-            _ => Self::at(input, Status::Usage, error),
-        }
+            Cause::Archive(archive::Error::Lost(_)) => (Status::Lost, ""),
+            Cause::Archive(archive::Error::IsSidecar | archive::Error::Dealt) => {
+                (Status::Usage, "; use wozen repair")
+            }
+            Cause::Sidecar(archive::Error::Lost(_)) => (Status::Lost, RENEW),
+            Cause::Sidecar(_) => (Status::Usage, RENEW),
+            Cause::Exists => (Status::Usage, "; use --force to replace it"),
+            Cause::Unrelated => (
+                Status::Lost,
+                "; --force replaces it, and -o writes the protected content elsewhere",
+            ),
+            _ => (Status::Usage, ""),
+        };
+        Self::at(&error.path, status, format!("{}{advice}", error.cause))
     }
 }

@@ -5,24 +5,28 @@ mod commands;
 mod console;
 mod decoding;
 mod failure;
-mod files;
+mod global;
 mod line;
 mod map;
-mod subject;
+mod phrases;
+mod progress;
+mod scrub;
+mod signals;
+mod text;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
-use crate::args::Global;
 use crate::commands::Command;
 use crate::failure::{Failure, Status};
+use crate::global::Global;
 
 const EXAMPLES: &str = "\
 Examples:
   wozen encode photos.tar                 write photos.tar.wz
   wozen decode photos.tar.wz              restore photos.tar, damaged or not
-  wozen protect --recursive photos        keep parity beside every file
+  wozen protect --redundancy 10 photos    keep parity for a folder in photos.wzp
   wozen words decode --code sidon:307 received.bin -o messages.bin
 
 Exit status:
@@ -40,13 +44,23 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, global } = Cli::parse();
-    let status =
-        start_threads(&global).and_then(|()| command.run(&global)).unwrap_or_else(|failure| {
+    let Cli { command, global } = Cli::parse_from(arguments());
+    signals::watch();
+    let status = start_threads(&global)
+        .and_then(|()| command.run(&global, Cli::command))
+        .unwrap_or_else(|failure| {
             console::complain(&failure.message);
             failure.status
         });
     ExitCode::from(status as u8)
+}
+
+/// `cmd` leaves wildcards for each program to expand.
+fn arguments() -> impl Iterator<Item = std::ffi::OsString> {
+    #[cfg(windows)]
+    return wild::args_os();
+    #[cfg(not(windows))]
+    return std::env::args_os();
 }
 
 fn start_threads(global: &Global) -> Result<(), Failure> {

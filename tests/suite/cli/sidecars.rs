@@ -166,7 +166,7 @@ fn a_scrub_tells_edits_from_decay() {
     }
     sandbox.write("outside/file", "data");
     sandbox.shell(0, "ln -s ../outside d/folder && ln -s ../outside/file d/link && touch d/old.damaged d/old.damaged.1");
-    sandbox.run(2, "protect d").says("--recursive");
+    sandbox.run(2, "verify d").says("--recursive");
     let statuses = |status: i32, command: &str| {
         sandbox
             .run(status, &format!("{command} --recursive --json d"))

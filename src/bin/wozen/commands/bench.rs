@@ -8,10 +8,12 @@ use wozen::bitvec::prelude::*;
 use wozen::simulate::random_messages;
 use wozen::{Backend, Code, Decoder, Encoder};
 
-use crate::args::{self, Global, Noise};
-use crate::console::{print, print_json, printable};
+use crate::args::{self, Noise};
+use crate::console::{print, print_json};
 use crate::decoding::{DecoderKind, Rounds};
 use crate::failure::{Failure, Outcome, Status};
+use crate::global::Global;
+use crate::text::printable;
 
 const DEFAULT_CODES: [&str; 5] =
     ["sidon:57", "sidon:307", "sidon:2053:19", "rm:7", "wozencraft:317"];

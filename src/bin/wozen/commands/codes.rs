@@ -2,9 +2,10 @@ use clap::Args;
 use serde_json::json;
 
 use super::info::rate;
-use crate::args::{self, Global};
+use crate::args;
 use crate::console::{print, print_json};
 use crate::failure::{Outcome, Status};
+use crate::global::Global;
 
 const READY_MADE: [(&str, &str); 22] = [
     ("sidon:13", "small enough to check by hand"),

@@ -1,3 +1,4 @@
+use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::ops::Range;
 use std::path::PathBuf;
@@ -6,12 +7,13 @@ use clap::{ArgGroup, Args};
 use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::json;
+use wozen::files::{Input, Output};
 use wozen::words::Channel;
 
-use crate::args::{Global, probability, size};
-use crate::console::{count, name};
+use crate::args::{probability, size};
 use crate::failure::{Failure, Outcome, Status};
-use crate::files::{Input, Output};
+use crate::global::Global;
+use crate::text::{count, name};
 
 const SECTOR: usize = 4096;
 const BLOCK: usize = 256 * SECTOR;
@@ -43,12 +45,15 @@ pub struct Corrupt {
 
 impl Corrupt {
     pub fn run(self, global: &Global) -> Outcome {
-        let mut input = Input::open(&self.file)?;
-        let output = Output::create(&self.output, global.existing(), &[&input])?;
+        let input = Input::open(&self.file)?;
+        let output = Output::create(&self.output, global.force, &[&input])?;
         let mut random = Xoshiro256PlusPlus::seed_from_u64(self.seed);
-        let burst = match self.burst {
-            Some(burst) => {
-                let size = make_measurable(&mut input).map_err(Failure::reading(&self.file))?;
+        let spool = (self.burst.is_some() && input.size().is_none()).then(|| spool(input.file()));
+        let spool = spool.transpose().map_err(Failure::reading(&self.file))?;
+        let (mut reader, size) =
+            spool.as_ref().map_or((input.file(), input.size()), |(file, size)| (file, Some(*size)));
+        let burst = match self.burst.zip(size) {
+            Some((burst, size)) => {
                 let start = random.random_range(0..=size.saturating_sub(burst));
                 start..start + burst.min(size)
             }
@@ -64,12 +69,11 @@ impl Corrupt {
             lost: 0,
         };
 
-        let (mut reader, mut block) = (input.reader(&global.progress(input.size)), Vec::new());
+        let (progress, mut block) = (global.progress(size), Vec::new());
         let (mut offset, mut flipped) = (0, 0);
         loop {
             block.clear();
-            let size = reader
-                .by_ref()
+            let size = (&mut reader)
                 .take(BLOCK as u64)
                 .read_to_end(&mut block)
                 .map_err(Failure::reading(&self.file))?;
@@ -79,13 +83,14 @@ impl Corrupt {
             channel.corrupt_batch(offset / SECTOR as u64, &mut flips).map_err(Failure::usage)?;
             block.iter_mut().zip(&flips).for_each(|(byte, flips)| *byte ^= flips);
             flipped += flips[..size].iter().map(|flips| u64::from(flips.count_ones())).sum::<u64>();
-            (&output.file).write_all(&block[..size]).map_err(Failure::writing(&self.output))?;
+            output.file().write_all(&block[..size]).map_err(Failure::writing(&self.output))?;
             offset += size as u64;
+            progress.reach(offset);
             if size < BLOCK {
                 break;
             }
         }
-        drop(reader);
+        drop(progress);
 
         let (to_stdout, Damage { burst, lost, .. }) = (output.is_stdout(), damage);
         output.commit()?;
@@ -103,16 +108,11 @@ impl Corrupt {
     }
 }
 
-/// The input's size. A pipe is first copied to a temporary file.
-fn make_measurable(input: &mut Input) -> io::Result<u64> {
-    if let Some(size) = input.size {
-        return Ok(size);
-    }
+/// A pipe's bytes in a temporary file, and their number.
+fn spool(mut pipe: &File) -> io::Result<(File, u64)> {
     let mut copy = tempfile::tempfile()?;
-    let size = io::copy(&mut input.file, &mut copy)?;
-    copy.rewind()?;
-    (input.file, input.size) = (copy, Some(size));
-    Ok(size)
+    let size = io::copy(&mut pipe, &mut copy)?;
+    copy.rewind().map(|()| (copy, size))
 }
 
 /// The damage that replaces bytes.

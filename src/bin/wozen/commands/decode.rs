@@ -1,13 +1,13 @@
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
-use wozen::archive::{self, Archive};
+use wozen::archive::{self, Archive, Part};
+use wozen::files::{Input, Output, Status as State};
 
-use crate::args::Global;
-use crate::console::complain;
 use crate::failure::{Failure, Outcome, Status};
-use crate::files::{Input, Output, is_dash, without_extension};
-use crate::line::{Line, describe};
+use crate::global::Global;
+use crate::line::{Line, list_doubts};
+use crate::phrases::describe;
 
 /// Restore the original of a protected file
 #[derive(Args)]
@@ -25,6 +25,10 @@ pub struct Decode {
     /// Past repair, write the best guess and list the doubtful ranges; the status is still 3
     #[arg(long)]
     salvage: bool,
+    /// Take failing sectors from another copy of the protected file, which may be damaged too, and
+    /// is only read; repeat it for more
+    #[arg(long = "copy", value_name = "PATH")]
+    copies: Vec<PathBuf>,
 }
 
 impl Decode {
@@ -32,8 +36,8 @@ impl Decode {
         let input = Input::open(&self.file)?;
         let path = self
             .output
-            .or_else(|| is_dash(&self.file).then(|| "-".into()))
-            .or_else(|| without_extension(&self.file, "wz"));
+            .or_else(|| (self.file == Path::new("-")).then(|| "-".into()))
+            .or_else(|| (self.file.extension()? == "wz").then(|| self.file.with_extension("")));
         let path = path.ok_or_else(|| {
             Failure::at(
                 &self.file,
@@ -41,27 +45,38 @@ impl Decode {
                 "the name does not end in .wz; name the output with -o",
             )
         })?;
-        let output = Output::create(&path, global.existing(), &[&input])?;
+        let copies =
+            self.copies.iter().map(|copy| Input::open(copy)).collect::<Result<Vec<_>, _>>()?;
+        let output = Output::create(
+            &path,
+            global.force,
+            &Vec::from_iter([&input].into_iter().chain(&copies)),
+        )?;
+        output.give_to_owner_of(&input);
         let to_stdout = output.is_stdout();
 
-        let archive = Archive::new(input.source(Some(&global.progress(input.size))))
-            .with_backend(global.backend());
+        let archive =
+            Archive::new(input.source().with_watcher(global.progress(input.size()).watcher()));
+        let archive = copies
+            .iter()
+            .fold(archive, |archive, copy| archive.with_copy(Part::Stored, copy.source()));
+        let archive = archive.with_backend(global.backend());
         let report = match if self.salvage {
-            archive.salvage(&output.file)
+            archive.salvage(output.file())
         } else {
-            archive.decode(&output.file)
+            archive.decode(output.file())
         } {
-            Ok(report) => output.commit().map(|_| report)?,
+            Ok(report) => output.commit().map(|()| report)?,
             Err(archive::Error::Lost(report)) => *report,
             Err(error) => return Err(Failure::of_archive(&self.file, &path)(error)),
         };
 
         let line = if report.is_intact() {
-            Line::new("intact", "intact")
-        } else if report.is_recoverable() && report.damaged_sectors == 0 {
-            Line::new("repaired", format!("intact; ignored {}", describe(&report)))
+            Line::new(State::Intact, Some("intact".into()))
+        } else if report.is_recoverable() && report.damaged_sectors + report.shifted_places == 0 {
+            Line::new(State::Repaired, Some(format!("intact; ignored {}", describe(&report))))
         } else if report.is_recoverable() {
-            Line::new("repaired", format!("repaired: {}", describe(&report)))
+            Line::new(State::Repaired, Some(format!("repaired: {}", describe(&report))))
         } else {
             let advice = if self.salvage {
                 "the output is a best guess"
@@ -69,7 +84,7 @@ impl Decode {
                 "--salvage writes a best guess"
             };
             let loss = archive::Error::Lost(Box::new(report.clone()));
-            Line::new("unrecoverable", describe(&report)).with_failure(Failure::at(
+            Line::new(State::Unrecoverable, Some(describe(&report))).with_failure(Failure::at(
                 &self.file,
                 Status::Lost,
                 format!("{loss}; {advice}"),
@@ -78,9 +93,8 @@ impl Decode {
         // Only JSON belongs on standard output here; what is said to a person is a remark.
         let status =
             line.with_report(&report).print(&self.file, global, to_stdout || !global.json)?;
-        for range in report.lost.iter().filter(|_| self.salvage && !global.json) {
-            let end = if range.end == u64::MAX { String::new() } else { range.end.to_string() };
-            complain(&format!("doubtful bytes {}..{end}", range.start));
+        if self.salvage {
+            list_doubts(&report, global);
         }
         Ok(status)
     }

@@ -1,14 +1,16 @@
+use std::ffi::OsString;
 use std::io::IsTerminal;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use wozen::archive::{self, Options};
+use wozen::files::{Input, Output, Span};
 
 use super::info::archive_json;
-use crate::args::{Global, Strength};
-use crate::console::name;
+use crate::args::Strength;
 use crate::failure::{Failure, Outcome, Status};
-use crate::files::{Input, Output, is_dash, with_suffix};
+use crate::global::Global;
+use crate::text::name;
 
 /// Write a protected copy of a file
 #[derive(Args)]
@@ -28,21 +30,31 @@ pub struct Encode {
 
 impl Encode {
     pub fn run(self, global: &Global) -> Outcome {
-        let options = self.strength.apply(Options::default(), global)?;
+        let options = self.strength.options(global)?;
+        if options.span == Some(Span::All) {
+            return Err(Failure::usage("--span all is for sidecars; use wozen protect"));
+        }
+        let options = options.applied_to(Options::default()).map_err(Failure::usage)?;
         let input = Input::open(&self.file)?;
         let path = self.output.unwrap_or_else(|| {
-            if is_dash(&self.file) { "-".into() } else { with_suffix(&self.file, ".wz") }
+            if self.file == Path::new("-") {
+                "-".into()
+            } else {
+                OsString::from_iter([self.file.as_os_str(), ".wz".as_ref()]).into()
+            }
         });
-        let output = Output::create(&path, global.existing(), &[&input])?;
-        if output.file.is_terminal() && !global.force {
+        let output = Output::create(&path, global.force, &[&input])?;
+        if output.file().is_terminal() && !global.force {
             return Err(Failure::usage(
                 "a protected file is not written to a terminal; use -o, or --force",
             ));
         }
-        let source = input.source(Some(&global.progress(input.size)));
-        let info = archive::encode(source, &output.file, &options)
-            .map_err(Failure::of_archive(&self.file, &path))?;
-        let to_stdout = output.is_stdout();
+        output.give_to_owner_of(&input);
+        let source = input.source().with_watcher(global.progress(input.size()).watcher());
+        let info = archive::encode(source, output.file(), &options);
+        input.check_unchanged()?;
+        let (info, to_stdout) =
+            (info.map_err(Failure::of_archive(&self.file, &path))?, output.is_stdout());
         output.commit()?;
         let note = format!(
             "{}: {} bytes protected in {}, with {}",

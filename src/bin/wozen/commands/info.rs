@@ -7,11 +7,12 @@ use clap::{Args, ValueEnum};
 use serde_json::{Value, json};
 use wozen::Code;
 use wozen::archive::{self, Archive};
+use wozen::files::Input;
 
-use crate::args::Global;
-use crate::console::{print, print_json, printable, text_of};
+use crate::console::{print, print_json};
 use crate::failure::{Failure, Outcome, Status};
-use crate::files::{Input, is_dash};
+use crate::global::Global;
+use crate::text::{printable, text_of};
 
 /// Describe a code, a protected file or a sidecar
 #[derive(Args)]
@@ -45,7 +46,7 @@ impl Info {
         let path = Path::new(&self.subject);
         let (text, wants_code) = (text_of(path), self.exact || self.alist.is_some());
         let looks_like_file = !text.contains(':') && text.contains(['.', '/']);
-        let description = if is_dash(path)
+        let description = if text == "-"
             || looks_like_file
             || (path.exists() && text.parse::<Code>().is_err())
         {
@@ -58,9 +59,7 @@ impl Info {
             let input = Input::open(path)?;
             archive_json(
                 path,
-                &Archive::new(input.source(None))
-                    .info()
-                    .map_err(Failure::of_archive(path, path))?,
+                &Archive::new(input.source()).info().map_err(Failure::of_archive(path, path))?,
             )
         } else {
             let code = global.code(&self.subject)?;
@@ -139,7 +138,7 @@ pub fn archive_json(path: &Path, info: &archive::Info) -> Value {
     };
     json!({
         "file": text_of(path),
-        "kind": if info.modified.is_some() { "sidecar" } else { "protected" },
+        "kind": if info.modified.is_some() || info.files.is_some() { "sidecar" } else { "protected" },
         "version": info.version,
         "spec": info.spec,
         "redundancy": info.redundancy,
@@ -149,7 +148,15 @@ pub fn archive_json(path: &Path, info: &archive::Info) -> Value {
         "stored_length": info.stored_length,
         "complete": info.complete,
         "modified": info.modified.map(seconds),
+        "files": info.files,
     })
+}
+
+fn date(seconds: f64) -> String {
+    match jiff::Timestamp::from_second(seconds.floor() as i64) {
+        Ok(time) => time.strftime("%Y-%m-%d %H:%M:%S UTC").to_string(),
+        Err(_) => format!("{seconds} seconds from 1970"),
+    }
 }
 
 /// Rising positions, with each run as its two ends.
@@ -174,6 +181,9 @@ fn print_fields(description: &Value) -> Result<(), Failure> {
         let text = match value {
             Value::Null => continue,
             Value::String(text) => printable(text),
+            Value::Number(seconds) if key == "modified" => {
+                date(seconds.as_f64().unwrap_or_default())
+            }
             Value::Number(bound) if key.ends_with("distance") && key != "exact_distance" => {
                 format!("at least {bound}")
             }

@@ -1,10 +1,9 @@
 use std::io::{self, Write};
 
-use clap::{Args, CommandFactory};
+use clap::Args;
 use clap_complete::Shell;
 use clap_mangen::Man as Page;
 
-use crate::Cli;
 use crate::console::stdout_failure;
 use crate::failure::{Outcome, Status};
 
@@ -19,10 +18,10 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> Outcome {
+    pub fn run(self, mut command: clap::Command) -> Outcome {
         // The generator panics on a write error, so it writes to memory.
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "wozen", &mut script);
+        clap_complete::generate(self.shell, &mut command, "wozen", &mut script);
         io::stdout().write_all(&script).map(|()| Status::Done).map_err(stdout_failure)
     }
 }
@@ -35,14 +34,14 @@ Example:
 pub struct Man;
 
 impl Man {
-    pub fn run(self) -> Outcome {
-        render(&mut io::stdout().lock()).map(|()| Status::Done).map_err(stdout_failure)
+    pub fn run(self, command: clap::Command) -> Outcome {
+        render(command, &mut io::stdout().lock()).map(|()| Status::Done).map_err(stdout_failure)
     }
 }
 
 /// One page, with a section for each command.
-fn render(output: &mut impl Write) -> io::Result<()> {
-    let command = Cli::command().disable_help_subcommand(true);
+fn render(command: clap::Command, output: &mut impl Write) -> io::Result<()> {
+    let command = command.disable_help_subcommand(true);
     let page = Page::new(command.clone());
     page.render_title(output)?;
     page.render_name_section(output)?;

@@ -15,8 +15,8 @@ mod words;
 
 use clap::Subcommand;
 
-use crate::args::Global;
 use crate::failure::Outcome;
+use crate::global::Global;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -37,7 +37,8 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn run(self, global: &Global) -> Outcome {
+    /// `whole` describes the command, for its completions and its manual page.
+    pub fn run(self, global: &Global, whole: fn() -> clap::Command) -> Outcome {
         match self {
             Self::Encode(command) => command.run(global),
             Self::Decode(command) => command.run(global),
@@ -50,8 +51,8 @@ impl Command {
             Self::Words(command) => command.run(global),
             Self::Simulate(command) => command.run(global),
             Self::Bench(command) => command.run(global),
-            Self::Completions(command) => command.run(),
-            Self::Man(command) => command.run(),
+            Self::Completions(command) => command.run(whole()),
+            Self::Man(command) => command.run(whole()),
         }
     }
 }

@@ -1,29 +1,32 @@
+use std::path::PathBuf;
+
 use clap::Args;
+use wozen::files::{Options, Task};
 
-use crate::args::Global;
 use crate::failure::Outcome;
-use crate::files::targets::Targets;
-use crate::line::Line;
-use crate::subject::Subject;
+use crate::global::Global;
+use crate::scrub::Targets;
 
-/// Check every byte of protected files, or of files and their sidecars
+/// Check every byte of protected files, or of files and folders and their sidecars
 #[derive(Args)]
 #[command(after_help = "\
 The status is 0 if all is as written, 1 if all can be repaired, and 3 if data is lost.
 
 Examples:
   wozen verify photos.tar.wz
-  wozen verify --recursive photos")]
+  wozen verify photos")]
 pub struct Verify {
     #[command(flatten)]
     targets: Targets,
+    /// Count on another copy of the file or folder, as repair would; repeat it for more
+    #[arg(long = "copy", value_name = "PATH")]
+    copies: Vec<PathBuf>,
 }
 
 impl Verify {
     pub fn run(self, global: &Global) -> Outcome {
-        self.targets.for_each(global, |target| match Subject::open(target)? {
-            Some(subject) => Ok(subject.line(&subject.verify(global)?)),
-            None => Ok(Line::unprotected()),
-        })
+        let mut options = Options::default();
+        options.copies = self.copies;
+        self.targets.run(Task::Verify, options, global)
     }
 }

@@ -4,14 +4,16 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Subcommand, ValueEnum};
 use serde_json::json;
+use wozen::files::{Input, Output};
 use wozen::words::{Format, Reader, Writer};
 use wozen::{Code, Encoder};
 
-use crate::args::{self, Global, Noise};
-use crate::console::{complain, count};
+use crate::args::{self, Noise};
+use crate::console::complain;
 use crate::decoding::{DecoderKind, Rounds};
 use crate::failure::{Failure, Outcome, Status};
-use crate::files::{Input, Output};
+use crate::global::Global;
+use crate::text::count;
 
 /// Encode, corrupt or decode files of bare words
 #[derive(Subcommand)]
@@ -161,13 +163,12 @@ impl Decode {
             global
                 .note(format!("the {} decoder uses only the signs of the ratios", decoder.name()));
         }
-        let create =
-            |path: &Path| Output::create(path, global.existing(), &Vec::from_iter(&job.inputs));
+        let create = |path: &Path| Output::create(path, global.force, &Vec::from_iter(&job.inputs));
         let failures = self.failures.as_deref().map(create).transpose()?;
         failures.iter().try_for_each(|failures| failures.check_apart_from(&job.output))?;
 
         let (mut list, mut listed) =
-            (failures.as_ref().map(|failures| BufWriter::new(&failures.file)), Ok(()));
+            (failures.as_ref().map(|failures| BufWriter::new(failures.file())), Ok(()));
         let on_failure = |index: u64| {
             if let (Some(list), Ok(())) = (&mut list, &listed) {
                 listed = writeln!(list, "{index}");
@@ -180,7 +181,7 @@ impl Decode {
         let listed = listed.and_then(|()| list.map_or(Ok(()), |mut list| list.flush()));
         let to_stdout = job.output.is_stdout() || failures.as_ref().is_some_and(Output::is_stdout);
         if let Some(failures) = failures {
-            listed.map_err(Failure::writing(&failures.path))?;
+            listed.map_err(Failure::writing(failures.path()))?;
             failures.commit()?;
         }
         job.output.commit()?;
@@ -229,7 +230,7 @@ impl Job {
             .chain(&alist)
             .map(|path| Input::open(path))
             .collect::<Result<Vec<_>, _>>()?;
-        let output = Output::create(&files.output, global.existing(), &Vec::from_iter(&inputs))?;
+        let output = Output::create(&files.output, global.force, &Vec::from_iter(&inputs))?;
         Ok(Self { files, code, inputs, output })
     }
 
@@ -243,8 +244,8 @@ impl Job {
         let mut start = Vec::new();
         let mut name = files.format.or_else(|| FormatName::of(Format::of_path(&files.input)));
         if name.is_none() {
-            let read = (&input.file).take(Format::MAGIC_BYTES as u64).read_to_end(&mut start);
-            read.map_err(Failure::reading(&input.path))?;
+            let read = input.file().take(Format::MAGIC_BYTES as u64).read_to_end(&mut start);
+            read.map_err(Failure::reading(input.path()))?;
             name = FormatName::of(Format::of_content(&start));
         }
         let input_name = name.unwrap_or(FormatName::Packed);
@@ -260,16 +261,16 @@ impl Job {
             global.note("the output is as --format says, whatever its name; see --output-format");
         }
         let format = input_name.format(&files.input, files.bit_order);
-        let reader = match input.size {
+        let reader = match input.size() {
             Some(_) if !global.no_mmap => {
-                let file = (&input.file).rewind().and_then(|()| input.file.try_clone());
-                crate::map::reader(file.map_err(Failure::reading(&input.path))?, format)
+                let file = input.file().rewind().and_then(|()| input.file().try_clone());
+                crate::map::reader(file.map_err(Failure::reading(input.path()))?, format)
             }
-            _ => Reader::new(start.as_slice().chain(&input.file), format),
+            _ => Reader::new(start.as_slice().chain(input.file()), format),
         };
-        let progress = global.progress(input.size);
+        let progress = global.progress(input.size());
         let writer =
-            Writer::new(&self.output.file, output_name.format(&files.output, files.bit_order));
+            Writer::new(self.output.file(), output_name.format(&files.output, files.bit_order));
         work(reader.with_progress(move |bytes| progress.add(bytes)), writer)
             .map_err(Failure::of_words(&files.input, &files.output))
     }

@@ -10,14 +10,16 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
+use wozen::files::{Input, Output};
 use wozen::simulate::{Field, Noise, Point, Simulation};
 use wozen::{Code, Decoder};
 
-use crate::args::{self, Global};
-use crate::console::{print, print_json, printable};
+use crate::args;
+use crate::console::{print, print_json};
 use crate::decoding::{DecoderKind, Rounds};
 use crate::failure::{Failure, Outcome, Status};
-use crate::files::{Input, Output};
+use crate::global::Global;
+use crate::text::printable;
 use channel::Channel;
 
 /// Measure error rates over a noisy channel
@@ -70,8 +72,7 @@ impl Simulate {
             .filter_map(|spec| args::design_file(spec))
             .filter(|path| path.is_file());
         let alists = alists.map(|path| Input::open(&path)).collect::<Result<Vec<_>, _>>()?;
-        let create =
-            |path: &PathBuf| Output::create(path, global.existing(), &Vec::from_iter(&alists));
+        let create = |path: &PathBuf| Output::create(path, global.force, &Vec::from_iter(&alists));
         let (plot, csv) = (
             self.plot.as_ref().map(create).transpose()?,
             self.csv.as_ref().map(create).transpose()?,
@@ -204,8 +205,8 @@ fn to_json(point: &Point) -> Value {
 }
 
 fn save(output: Output, text: &str) -> Result<(), Failure> {
-    (&output.file).write_all(text.as_bytes()).map_err(Failure::writing(&output.path))?;
-    output.commit().map(drop)
+    output.file().write_all(text.as_bytes()).map_err(Failure::writing(output.path()))?;
+    Ok(output.commit()?)
 }
 
 /// The fields of the JSON points, as columns.

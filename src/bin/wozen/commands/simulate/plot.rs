@@ -9,8 +9,8 @@ use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use wozen::simulate::{Estimate, Noise, Point, bounded_word_error_rate};
 
-use crate::console::printable;
 use crate::failure::{Failure, Status};
+use crate::text::printable;
 
 /// The palette of Okabe and Ito, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 6] = [

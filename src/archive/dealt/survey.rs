@@ -1,0 +1,127 @@
+//! Finding out which sidecar of version 2 a file is, and where its sectors lie.
+
+use std::collections::BTreeMap;
+
+use crate::archive::error::Error;
+use crate::archive::find::election::is_close;
+use crate::archive::find::sighting::{Anchors, Sightings};
+use crate::archive::find::survey::SCAN_BYTES;
+use crate::archive::format::frame::Frame;
+use crate::archive::format::header::{Hash, Header, Sealed};
+use crate::archive::format::layout::SECTOR;
+use crate::archive::source::shifts::Shifts;
+use crate::archive::source::view::View;
+
+/// The stripes whose first table sector the quick way looks at.
+const SAMPLES: u32 = 32;
+
+pub(super) struct Surveyed {
+    pub(super) frame: Frame,
+    pub(super) identity: Hash,
+    /// The header of some copy of the list, if one was found.
+    pub(super) list: Option<Header>,
+    /// `None` if only a sample of the table sectors was read.
+    pub(super) anchors: Option<Anchors>,
+    pub(super) shifts: Shifts,
+    pub(super) other_version: bool,
+}
+
+/// The quick way if it serves, and else the [`thorough`] one.
+pub(super) fn survey(view: View<'_>) -> Result<Option<Surveyed>, Error> {
+    let header_at = |offset: u64| {
+        let mut sector = [0; SECTOR];
+        view.read(&mut sector, offset).map_err(Error::Read)?;
+        Ok::<_, Error>(
+            Sealed::in_sector(&sector)
+                .filter(|sealed| sealed.offset() == offset)
+                .and_then(|sealed| sealed.open()),
+        )
+    };
+    let first = header_at(0)?.and_then(|header| Some((header.frame()?, header)));
+    let Some((frame, list)) = first.filter(|(frame, _)| frame.bytes() == view.end) else {
+        return thorough(view);
+    };
+    let last_table = list.layout().table_offset(list.layout().sectors.table - 1);
+    let lists = (0..frame.lists)
+        .flat_map(|copy| [0, last_table].map(|table| frame.list_start(copy) + table));
+    let stripes = (0..frame.stripes).step_by(frame.stripes.div_ceil(SAMPLES) as usize);
+    for offset in lists.chain(stripes.map(|stripe| frame.stripe_start(stripe.into()))) {
+        if header_at(frame.stored(offset).start)?
+            .is_none_or(|header| header.previous != list.previous)
+        {
+            return thorough(view);
+        }
+    }
+    let (identity, shifts) = (list.previous, Shifts::default());
+    Ok(Some(Surveyed {
+        frame,
+        identity,
+        list: Some(list),
+        anchors: None,
+        shifts,
+        other_version: false,
+    }))
+}
+
+#[derive(Default)]
+struct Version {
+    anchors: Anchors,
+    list: Option<Header>,
+    /// The table sectors that it has in all lists and in all stripes, where one has been seen.
+    tables: [u64; 2],
+}
+
+/// Reads every sector. Of several versions, takes the one that has more of its table sectors.
+pub(super) fn thorough(view: View<'_>) -> Result<Option<Surveyed>, Error> {
+    let mut versions = BTreeMap::<(Hash, Frame), Version>::new();
+    for start in (0..view.end).step_by(SCAN_BYTES as usize) {
+        let sightings = Sightings::within(view, start..view.end.min(start + SCAN_BYTES))
+            .map_err(Error::Read)?;
+        for (sealed, by) in sightings.headers {
+            let Some((frame, header)) =
+                sealed.open().and_then(|header| Some((header.frame()?, header)))
+            else {
+                continue;
+            };
+            let version = versions.entry((header.previous, frame)).or_default();
+            version.anchors.add(sealed.offset(), by);
+            let stripes = if header.is_sidecar() { frame.stripes } else { frame.lists.into() };
+            version.tables[usize::from(header.is_sidecar())] =
+                u64::from(stripes) * header.layout().sectors.table as u64;
+            if !header.is_sidecar() {
+                version.list.get_or_insert(header);
+            }
+        }
+    }
+    // Where a version has shown only one kind of table sector, a fortieth of the rest is taken.
+    let share = |frame: Frame, version: &Version| {
+        let guesses = [frame.stripe_start(0), frame.bytes() - frame.stripe_start(0)]
+            .map(|bytes| bytes / SECTOR as u64 / 40 + 1);
+        let all = version
+            .tables
+            .iter()
+            .zip(guesses)
+            .map(|(&known, guess)| if known > 0 { known } else { guess });
+        version.anchors.iter().len() as f64 / all.sum::<u64>() as f64
+    };
+    let mut ranking = Vec::from_iter(
+        versions.into_iter().map(|(key, version)| (share(key.1, &version), key, version)),
+    );
+    ranking.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let Some((share, (identity, frame), Version { anchors, list, .. })) = ranking.pop() else {
+        return Ok(None);
+    };
+    if ranking.last().is_some_and(|other| is_close(share, other.0)) {
+        return Ok(None);
+    }
+    let mut shifts = Shifts::default();
+    anchors.apply(0, &mut shifts);
+    Ok(Some(Surveyed {
+        frame,
+        identity,
+        list,
+        anchors: Some(anchors),
+        shifts,
+        other_version: !ranking.is_empty(),
+    }))
+}

@@ -1,0 +1,68 @@
+//! Leaving no temporary file behind, however the command is stopped.
+
+#[cfg(unix)]
+pub use unix::watch;
+
+/// Where that fails, the work is still worth doing.
+#[cfg(windows)]
+pub fn watch() {
+    /// STATUS_CONTROL_C_EXIT, which is what Windows gives a program that has no handler.
+    const INTERRUPTED: u32 = 0xc000_013a;
+    let _ = ctrlc::set_handler(|| {
+        wozen::files::abandon_outputs(|| std::process::exit(INTERRUPTED as i32))
+    });
+}
+
+#[cfg(not(any(unix, windows)))]
+pub fn watch() {}
+
+#[cfg(unix)]
+mod unix {
+    use std::io::Write;
+
+    use signal_hook::consts::{
+        SIGABRT, SIGBUS, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ,
+    };
+    use signal_hook::iterator::Signals;
+    use signal_hook::low_level::{emulate_default_handler, exit};
+
+    use crate::failure::Status;
+    use crate::map;
+
+    /// Where that fails, the work is still worth doing.
+    pub fn watch() {
+        let (handed_over, signals) = std::sync::mpsc::channel::<Signals>();
+        let watch = move || {
+            // Once it is caught, a file size limit is an ordinary write error.
+            let first = signals
+                .recv()
+                .ok()
+                .and_then(|mut signals| signals.forever().find(|&signal| signal != SIGXFSZ));
+            first.into_iter().for_each(|signal| wozen::files::abandon_outputs(|| end(signal)));
+        };
+        if std::thread::Builder::new().stack_size(1 << 17).spawn(watch).is_ok() {
+            // What `nohup` or a shell has set to be ignored must stay so.
+            let requests = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU]
+                .into_iter()
+                .filter(|&signal| !map::is_ignored(signal));
+            let faults = [SIGBUS, SIGABRT];
+            let _ =
+                map::hold_faults(&faults, || Signals::new(requests.chain(faults).chain([SIGXFSZ])))
+                    .map(|signals| handed_over.send(signals));
+        }
+    }
+
+    fn end(signal: i32) {
+        let message = match signal {
+            SIGBUS => {
+                "wozen: cannot read: the input shrank or became unreadable while it was mapped\n"
+            }
+            SIGABRT => {
+                "wozen: stopped, most likely for lack of memory; fewer --threads or a smaller code need less\n"
+            }
+            _ => return drop(emulate_default_handler(signal)),
+        };
+        let _ = std::io::stderr().write_all(message.as_bytes());
+        exit(Status::Io as i32);
+    }
+}

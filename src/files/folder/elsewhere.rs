@@ -1,0 +1,159 @@
+//! Repairing into another folder or file.
+
+use super::commit::{Repaired, commit, healed, lost};
+use crate::files::system::sparse::write_at;
+use std::fs::{self, File};
+use std::io;
+use std::io::Seek;
+use std::path::Path;
+
+use super::examine::{Examiner, Member};
+use super::staging::Staging;
+use crate::archive::Report;
+use crate::archive::dealt::check::{Check, Sink};
+use crate::files::context::Context;
+use crate::files::error::{Cause, Error};
+use crate::files::outcome::{Outcome, Status};
+use crate::files::system::access::Access;
+use crate::files::system::input::Input;
+use crate::files::system::output::{Output, resolve};
+use crate::files::system::temporary::Existing;
+
+/// Writes all that the job is about as it was protected, and leaves the originals alone.
+pub(super) fn write_elsewhere(
+    context: &Context<'_>,
+    examiner: &Examiner<'_>,
+    check: &mut Check<'_>,
+    (output, stored, author): (&Path, &Input, Access),
+) -> Result<Repaired, Error> {
+    let (options, scene) = (context.options, examiner.scene);
+    let is_folder = examiner.entries[scene.subject].is_folder;
+    let originals = || {
+        [&scene.root]
+            .into_iter()
+            .chain(&options.copies)
+            .filter_map(|path| fs::canonicalize(path).ok())
+    };
+    if is_folder
+        && resolve(output).is_ok_and(|output| {
+            originals()
+                .any(|original| output.starts_with(&original) || original.starts_with(&output))
+        })
+    {
+        return Err(Error::refused(
+            output,
+            "the output must lie apart from the folder and its copies",
+        ));
+    }
+    if is_folder
+        && !options.force
+        && fs::read_dir(output).map_or(output.exists(), |mut files| files.next().is_some())
+    {
+        return Err(Error::new(output, Cause::Exists));
+    }
+    if !is_folder {
+        return write_one_elsewhere(context, examiner, check, output, stored);
+    }
+
+    let mut staging = Staging::new(output, examiner.entries, author);
+    let write =
+        &mut |number: usize, offset: u64, bytes: &[u8]| staging.write(number, offset, bytes, true);
+    let mut sink = Sink {
+        wants: &|number| examiner.concerns(number),
+        only_damaged: false,
+        write,
+        sidecar: None,
+    };
+    check.mend(&mut sink).map_err(Error::of_sidecar(&stored.path, output))?;
+    let mut members = examiner.members(check);
+    let were_intact: Vec<bool> =
+        members.iter().map(|member| member.outcome.status == Status::Intact).collect();
+    members.iter_mut().for_each(|member| member.is_due = true);
+    let how = (Existing::replaced_if(options.force), options.salvage);
+    commit(examiner, &mut staging, &mut Vec::from_iter(&mut members), &|_| None, how)?;
+    for (member, _) in members
+        .iter_mut()
+        .zip(were_intact)
+        .filter(|(member, was_intact)| *was_intact && member.outcome.error.is_none())
+    {
+        member.outcome.status = Status::Intact;
+    }
+    for number in (0..examiner.entries.len())
+        .filter(|&number| examiner.entries[number].is_folder && examiner.concerns(number))
+    {
+        // What keeps a folder from being made has been said of the files in it.
+        let _ = staging.make_folders(number);
+    }
+    staging.finish()?;
+    Ok(Repaired {
+        members,
+        report: Report { stored_damaged: false, ..check.report.clone() },
+        sidecar: None,
+    })
+}
+
+/// Its bytes come in no order, so what cannot take them so gets them by way of a temporary file.
+fn write_one_elsewhere(
+    context: &Context<'_>,
+    examiner: &Examiner<'_>,
+    check: &mut Check<'_>,
+    path: &Path,
+    stored: &Input,
+) -> Result<Repaired, Error> {
+    let (options, number) = (context.options, examiner.scene.subject);
+    let entry = &examiner.entries[number];
+    let others = [&examiner.target.path]
+        .into_iter()
+        .chain(&options.copies)
+        .filter_map(|path| Input::open(path).ok());
+    let others: Vec<Input> = others.collect();
+    let output =
+        Output::create(path, options.force, &Vec::from_iter([stored].into_iter().chain(&others)))?;
+    output.give_to_owner_of(stored);
+    let spool =
+        (!output.is_new()).then(tempfile::tempfile).transpose().map_err(Error::writing(path))?;
+    let (file, mut written): (&File, io::Result<()>) =
+        (spool.as_ref().unwrap_or(output.file()), Ok(()));
+    let write = &mut |_, offset: u64, bytes: &[u8]| {
+        if written.is_ok() {
+            written = write_at(file, offset, bytes, true);
+        }
+    };
+    check
+        .mend(&mut Sink {
+            wants: &|wanted| wanted == number,
+            only_damaged: false,
+            write,
+            sidecar: None,
+        })
+        .map_err(Error::of_sidecar(&stored.path, path))?;
+    let hash = || {
+        written.and_then(|()| file.set_len(entry.length))?;
+        { file }.rewind()?;
+        let hash = blake3::Hasher::new().update_reader(file)?.finalize();
+        { file }.rewind().map(|()| hash)
+    };
+    let is_right = hash().map_err(Error::writing(path))? == entry.hash;
+
+    let mut members = examiner.members(check);
+    let outcome = members.pop().expect("the file is a member").outcome;
+    let writes = is_right || options.salvage;
+    if writes {
+        spool
+            .map_or(Ok(0), |mut spool| io::copy(&mut spool, &mut output.file()))
+            .map_err(Error::writing(path))?;
+        output.inherit(None, Some(entry.modified.time()));
+        output.commit()?;
+    }
+    let written = Vec::from_iter(writes.then(|| path.to_owned()));
+    let outcome = match outcome.status {
+        _ if !is_right => Outcome { written, ..lost(outcome, entry.length) },
+        Status::Intact => Outcome { written, ..outcome },
+        _ => healed(outcome, path.into(), None),
+    };
+    Ok(Repaired {
+        members: vec![Member { number, location: None, is_due: true, outcome }],
+        report: check.report.clone(),
+        sidecar: None,
+    })
+}

@@ -1,0 +1,224 @@
+//! The verdict on each entry of a list, and on the whole.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use super::paths::{folders_of, shown};
+use super::scene::Scene;
+use crate::archive::Report;
+use crate::archive::dealt::check::Check;
+use crate::archive::format::list::Entry;
+use crate::files::error::Error;
+use crate::files::moves::is_the_same;
+use crate::files::outcome::{Examined, Outcome, Status};
+use crate::files::system::marker;
+use crate::files::targets::Target;
+use crate::files::verdict::{Facts, Time, Verdict};
+
+/// A listed file, or a listed empty folder that is gone.
+pub(super) struct Member {
+    pub(super) number: usize,
+    /// Its number in the tree, unless it is missing.
+    pub(super) location: Option<usize>,
+    /// Whether a repair should write it.
+    pub(super) is_due: bool,
+    pub(super) outcome: Outcome,
+}
+
+pub(super) struct Examiner<'a> {
+    pub(super) target: &'a Target,
+    pub(super) scene: &'a Scene,
+    pub(super) entries: &'a [Entry],
+}
+
+impl Examiner<'_> {
+    /// Whether the job is about this entry.
+    pub(super) fn concerns(&self, number: usize) -> bool {
+        let (subject, path) = (&self.entries[self.scene.subject].path, &self.entries[number].path);
+        number == self.scene.subject
+            || subject.is_empty()
+            || folders_of(path).any(|folder| folder == subject)
+    }
+
+    /// Whether this entry was named outright, and is judged by its content alone.
+    pub(super) fn is_named(&self, number: usize) -> bool {
+        number == self.scene.subject && self.target.is_named
+    }
+
+    pub(super) fn is_moved(&self, number: usize) -> bool {
+        self.scene.locations[number]
+            .is_some_and(|found| self.scene.tree.entries[found].path != self.entries[number].path)
+    }
+
+    /// Whether a repair in place was cut short, and the file has not changed since.
+    pub(super) fn is_unfinished(&self, number: usize) -> bool {
+        self.scene.locations[number].is_some_and(|found| {
+            let now = self.scene.tree.entries[found].modified;
+            now != self.entries[number].modified
+                && marker::explains(&self.scene.tree.paths[found], now.time())
+        })
+    }
+
+    pub(super) fn time(&self, number: usize) -> Time {
+        match self.scene.locations[number] {
+            // The recorded time as this system would have set it.
+            Some(found) if !self.is_unfinished(number) => Time::of(
+                self.scene.tree.entries[found].modified,
+                self.entries[number].modified.time().into(),
+            ),
+            _ => Time::Recorded,
+        }
+    }
+
+    fn path(&self, number: usize) -> PathBuf {
+        shown(&self.scene.root, &self.entries[number].path)
+    }
+
+    /// Every member that the job is about, once the stripes have been mended.
+    pub(super) fn members(&self, check: &Check<'_>) -> Vec<Member> {
+        let concerned = || (0..self.entries.len()).filter(|&number| self.concerns(number));
+        let mut members: Vec<Member> = concerned()
+            .filter(|&number| !self.entries[number].is_folder)
+            .map(|number| self.file(check, number))
+            .collect();
+
+        // A folder whose files have moved has moved with them, and so have its empty ones.
+        let listed_folders = |number: usize| folders_of(&self.entries[number].path);
+        let moved = members.iter().filter(|member| member.outcome.moved_from.is_some());
+        let left: HashSet<&[u8]> = moved.flat_map(|member| listed_folders(member.number)).collect();
+        let is_gone =
+            |number: usize| self.scene.locations[number].is_none() && !self.scene.is_hidden(number);
+        let vacated: HashSet<&[u8]> = concerned()
+            .filter(|&number| is_gone(number))
+            .map(|number| &self.entries[number].path[..])
+            .filter(|path| left.contains(path))
+            .collect();
+        let filled: HashSet<&[u8]> =
+            concerned().filter_map(|number| listed_folders(number).next()).collect();
+        for number in
+            concerned().filter(|&number| self.entries[number].is_folder && is_gone(number))
+        {
+            if !filled.contains(&self.entries[number].path[..])
+                && !listed_folders(number).any(|folder| vacated.contains(folder))
+            {
+                let outcome = Outcome {
+                    needs_attention: true,
+                    verdict: Some(Verdict::Missing),
+                    ..Outcome::new(&self.path(number), Status::Missing)
+                };
+                members.push(Member { number, location: None, is_due: true, outcome });
+            }
+        }
+        members.sort_by_key(|member| member.number);
+        members
+    }
+
+    fn file(&self, check: &Check<'_>, number: usize) -> Member {
+        let (entry, mut location, is_named) =
+            (&self.entries[number], self.scene.locations[number], self.is_named(number));
+        let error =
+            check.stream.troubles().get_mut(&number).and_then(|trouble| trouble.error.take());
+        if let Some(error) = error {
+            let path = location
+                .map_or_else(|| self.path(number), |found| self.scene.tree.paths[found].clone());
+            return Member {
+                number,
+                location,
+                is_due: false,
+                outcome: Outcome::failed(&path, Error::reading(&path)(error)),
+            };
+        }
+        let intact = || Report { sectors: entry.length.div_ceil(4096), ..Report::default() };
+        let mut report = check
+            .differences
+            .get(&number)
+            .map_or_else(intact, |difference| difference.report.clone());
+        let size = location.map_or(0, |found| self.scene.tree.entries[found].length);
+        if entry.path.is_empty() {
+            // One file is all that the sidecar has, so the figures of the whole are its own.
+            let unrelated =
+                !report.change.looks_like_decay() && 5 * report.change.size() > 4 * size;
+            let junk_bytes = report.junk_bytes + check.report.junk_bytes;
+            report = Report {
+                lost: report.lost,
+                change: report.change,
+                unrelated,
+                junk_bytes,
+                ..check.report.clone()
+            };
+        }
+        let mut verdict = Facts::of(&report, self.time(number), size, Some(entry.length)).verdict();
+        if self.is_moved(number) && (is_named || !is_the_same(verdict, &report, size)) {
+            (location, report.data_damaged) = (None, true);
+        }
+        if location.is_none() {
+            verdict = Verdict::Missing;
+        }
+        let examined = Examined { verdict, report, cut: entry.length.saturating_sub(size) };
+        let is_due = examined.report.data_damaged && examined.is_due(is_named);
+        let outcome = match location.filter(|_| self.is_moved(number)) {
+            Some(found) => Outcome {
+                needs_attention: true,
+                ..Outcome::of(&self.scene.tree.paths[found], None, &examined, false)
+            }
+            .moved(&self.path(number)),
+            None => Outcome::of(&self.path(number), None, &examined, is_named),
+        };
+        Member { number, location, is_due, outcome }
+    }
+
+    /// The outcomes of the members and of the new files, and then that of the folder.
+    pub(super) fn conclude(
+        &self,
+        members: Vec<Member>,
+        mut report: Report,
+        own: impl FnOnce(Outcome) -> Outcome,
+    ) -> Vec<Outcome> {
+        let is_folder = self.entries[self.scene.subject].is_folder;
+        let (mut status, mut lost) =
+            (if report.stored_damaged { Status::Repairable } else { Status::Intact }, Vec::new());
+        for Member { number, is_due, outcome, .. } in &members {
+            let is_lost =
+                *is_due && outcome.report.as_ref().is_some_and(|report| !report.is_recoverable());
+            lost.extend(is_lost.then(|| self.scene.places[*number].clone()));
+            status = status.max(match outcome.status {
+                _ if is_lost => Status::Unrecoverable,
+                Status::Error => Status::Error,
+                _ if *is_due && outcome.needs_attention => Status::Repairable,
+                _ if outcome.needs_attention => Status::Modified,
+                _ if !outcome.written.is_empty() => Status::Repaired,
+                _ => Status::Intact,
+            });
+        }
+        lost.into_iter().for_each(|range| report.lose(range));
+
+        let known = (0..self.entries.len())
+            .filter(|&number| !self.concerns(number))
+            .filter_map(|number| self.scene.locations[number]);
+        let new =
+            self.scene.new_files(known.chain(members.iter().filter_map(|member| member.location)));
+        let mut outcomes: Vec<Outcome> = members.into_iter().map(|member| member.outcome).collect();
+        if !self.entries[0].is_folder {
+            return outcomes.pop().map(own).into_iter().collect();
+        }
+        if self.scene.subject == 0 {
+            outcomes.extend(
+                new.into_iter()
+                    .map(|found| Outcome::new(&self.scene.tree.paths[found], Status::Unprotected)),
+            );
+        }
+        outcomes
+            .iter_mut()
+            .for_each(|outcome| outcome.listed_in = Some(self.target.sidecar.clone()));
+        if is_folder {
+            let needs_attention = status > Status::Repaired;
+            outcomes.push(own(Outcome {
+                needs_attention,
+                report: Some(report),
+                is_folder,
+                ..Outcome::new(&self.target.path, status)
+            }));
+        }
+        outcomes
+    }
+}

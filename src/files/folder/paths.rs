@@ -1,0 +1,139 @@
+//! Between the paths of a list and those of this system, without ever leaving the folder.
+
+use std::ffi::OsStr;
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use crate::archive::format::list::Entry;
+use crate::files::error::Error;
+
+/// A path inside a folder, as a list has it.
+pub(super) fn to_listed(inside: &Path) -> Vec<u8> {
+    Vec::from_iter(inside.iter().map(OsStr::as_encoded_bytes)).join(&b'/')
+}
+
+pub(super) fn find(entries: &[Entry], path: &[u8]) -> Option<usize> {
+    entries.binary_search_by(|entry| entry.path[..].cmp(path)).ok()
+}
+
+/// The listed paths of the folders that hold this one, the innermost first.
+pub(super) fn folders_of(path: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let inner = (0..path.len()).rev().filter(|&at| path[at] == b'/').map(|at| &path[..at]);
+    inner.chain((!path.is_empty()).then_some(&path[..0]))
+}
+
+/// Where a listed path lies, unless this system cannot have a file of that name.
+pub(super) fn local(root: &Path, listed: &[u8]) -> Result<PathBuf, Error> {
+    let names = listed.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+    let path = { names }.try_fold(root.to_owned(), |path, name| Some(path.join(local_name(name)?)));
+    path.ok_or_else(|| {
+        Error::refused(&shown(root, listed), "this system cannot have a file of that name")
+    })
+}
+
+/// The same for messages, whatever the name.
+pub(super) fn shown(root: &Path, listed: &[u8]) -> PathBuf {
+    let mut path = root.as_os_str().to_owned();
+    for name in listed.split(|&byte| byte == b'/').filter(|name| !name.is_empty()) {
+        if !path.as_encoded_bytes().last().is_some_and(|&last| std::path::is_separator(last.into()))
+        {
+            path.push(std::path::MAIN_SEPARATOR_STR);
+        }
+        path.push(
+            local_name(name)
+                .map_or_else(|| String::from_utf8_lossy(name).into_owned().into(), OsStr::to_owned),
+        );
+    }
+    path.into()
+}
+
+#[cfg(unix)]
+fn local_name(name: &[u8]) -> Option<&OsStr> {
+    Some(std::os::unix::ffi::OsStrExt::from_bytes(name))
+}
+
+#[cfg(not(unix))]
+fn local_name(name: &[u8]) -> Option<&OsStr> {
+    str::from_utf8(name).ok().filter(|name| suits_windows(name)).map(OsStr::new)
+}
+
+/// Windows takes some characters for separators, drives or streams, and some names for devices.
+/// It drops dots and spaces from a name's end.
+#[cfg(any(not(unix), test))]
+fn suits_windows(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or(name).trim_end().to_ascii_uppercase();
+    let port = stem.strip_prefix("COM").or_else(|| stem.strip_prefix("LPT"));
+    let is_port =
+        port.is_some_and(|number| number.chars().count() == 1 && "0123456789¹²³".contains(number));
+    !(is_port
+        || ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&&*stem)
+        || name.ends_with(['.', ' '])
+        || name.contains(|c: char| c < ' ' || r#"<>:"\|?*"#.contains(c)))
+}
+
+/// The innermost folder on the way to a listed path that exists. Every one between the root and
+/// that is a real folder, and no link.
+pub(super) fn nearest_folder(root: &Path, listed: &[u8]) -> Result<PathBuf, Error> {
+    let mut nearest = root.to_owned();
+    for folder in Vec::from_iter(folders_of(listed)).into_iter().rev().skip(1) {
+        let path = local(root, folder)?;
+        match fs::symlink_metadata(&path) {
+            Ok(metadata) if metadata.is_dir() => nearest = path,
+            Ok(_) => {
+                return Err(Error::refused(
+                    &path,
+                    "a folder belongs here, and a link or a file is in its way",
+                ));
+            }
+            Err(error) if error.kind() == ErrorKind::NotFound => break,
+            Err(error) => return Err(Error::reading(&path)(error)),
+        }
+    }
+    Ok(nearest)
+}
+
+/// The protected folder that a path stands in or for, and the path's entry.
+///
+/// A path may end like a listed one by chance, so each reading is held against what is there.
+pub(super) fn root_of(path: &Path, entries: &[Entry]) -> Option<(PathBuf, usize)> {
+    let is_at_top = |entry: &&Entry| !entry.path.is_empty() && !entry.path.contains(&b'/');
+    let absolute = std::path::absolute(path).ok()?;
+    let readings = absolute.ancestors().enumerate().filter_map(|(depth, root)| {
+        let entry = find(entries, &to_listed(absolute.strip_prefix(root).ok()?))?;
+        let fits =
+            fs::metadata(path).map_or(true, |file| file.is_dir() == entries[entry].is_folder);
+        let is_there = |entry: &&Entry| local(root, &entry.path).is_ok_and(|path| path.exists());
+        let present = entries.iter().filter(is_at_top).take(256).filter(is_there).count();
+        let as_given = path
+            .ancestors()
+            .nth(depth)
+            .filter(|given| !given.as_os_str().is_empty() && given.file_name() == root.file_name());
+        fits.then(|| {
+            (
+                (present, !entries[entry].is_folder, std::cmp::Reverse(depth)),
+                as_given.unwrap_or(root).to_owned(),
+                entry,
+            )
+        })
+    });
+    readings.max_by_key(|reading| reading.0).map(|(_, root, entry)| (root, entry))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::suits_windows;
+
+    #[test]
+    fn windows_refuses_devices_drives_and_separators() {
+        for name in [
+            "con", "NUL.txt", "aux .c", "com1", "LPT².x", "c:", r"..\a", "a:b", "a.", "a ", "a?",
+            "\u{1}",
+        ] {
+            assert!(!suits_windows(name), "{name}");
+        }
+        for name in ["console", "com", "com10", "a.nul", ".a", "é"] {
+            assert!(suits_windows(name), "{name}");
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Protecting, verifying and repairing files and folders by their paths, as the command does.
+//!
+//! Every call gives an [`Outcome`] for each file, and one file's failure does not stop the rest.
+//! A file appears whole or not at all, and what a repair replaces is kept. `docs/files.md` has the
+//! rules; [`archive`](crate::archive) does the same work on bytes.
+//!
+//! ```
+//! use wozen::files::{self, Options, Status};
+//!
+//! let folder = tempfile::tempdir()?;
+//! let path = folder.path().join("thesis.txt");
+//! std::fs::write(&path, "Chapter one. ".repeat(1000))?;
+//! files::protect(&path, &Options::default())?;
+//!
+//! std::fs::remove_file(&path)?;
+//! assert_eq!(files::repair(&path, &Options::default())?[0].status, Status::Repaired);
+//! assert_eq!(std::fs::read_to_string(&path)?, "Chapter one. ".repeat(1000));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod context;
+mod error;
+mod folder;
+mod job;
+mod moves;
+mod options;
+mod outcome;
+mod single;
+mod system;
+mod targets;
+mod verdict;
+
+pub use error::{Cause, Error};
+pub use job::{Job, protect, repair, verify};
+pub use options::{Options, Span, Task};
+pub use outcome::{Outcome, Status};
+pub use system::input::Input;
+pub use system::output::Output;
+pub use system::temporary::abandon_outputs;
+pub use verdict::Verdict;

@@ -1,0 +1,108 @@
+use std::path::PathBuf;
+
+use crate::{Backend, Code, archive};
+
+/// What a [`Job`](super::Job) does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Task {
+    /// Write sidecars.
+    Protect,
+    /// Check every byte, and write nothing.
+    Verify,
+    /// Heal what has decayed.
+    Repair,
+}
+
+/// The data in a stripe, which bounds the longest run of damage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Span {
+    /// From 1 MiB to 1 GiB.
+    Bytes(u64),
+    /// Every stripe is spread over the whole file, as a folder's always are.
+    All,
+}
+
+/// The command's options. Start from the default, and set the fields that you need.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Take a folder as the files below it, each with a sidecar of its own.
+    pub recursive: bool,
+    /// Replace what exists, and what may be another file; with `update`, accept doubtful and
+    /// missing files as they are.
+    pub force: bool,
+    /// Where the sidecar is, if not beside its file or folder.
+    pub sidecar: Option<PathBuf>,
+    /// The memory that work on a folder may take, in bytes. More than the default buys longer reads.
+    pub memory: Option<u64>,
+    /// The instruction set.
+    pub backend: Backend,
+
+    /// To protect: 5, 10, 25, 50 or 100 percent. The default is 100, or what a sidecar has.
+    pub redundancy: Option<u8>,
+    /// To protect: a code instead of a redundancy.
+    pub code: Option<Code>,
+    /// To protect: the default is 64 MiB, or what a sidecar has.
+    pub span: Option<Span>,
+    /// To protect: also protect edited files again, and record the new time of intact ones.
+    pub update: bool,
+
+    /// To repair: write only the damaged sectors, and keep no copy.
+    pub in_place: bool,
+    /// To repair: write here, and leave the originals alone. `-` is standard output.
+    pub output: Option<PathBuf>,
+    /// To repair into `output`: past repair, write the best guess.
+    pub salvage: bool,
+    /// To verify or repair: other copies of the file or folder, which are only read.
+    pub copies: Vec<PathBuf>,
+}
+
+impl Options {
+    /// The options for bytes: `base`, changed by whatever is set here.
+    pub fn applied_to(
+        &self,
+        mut base: archive::Options,
+    ) -> Result<archive::Options, archive::Error> {
+        if let Some(percent) = self.redundancy {
+            base = base.with_redundancy(percent)?;
+        }
+        if let Some(code) = &self.code {
+            base = base.with_code(code)?;
+        }
+        if let Some(Span::Bytes(span)) = self.span {
+            base = base.with_span(span)?;
+        }
+        Ok(base.with_backend(self.backend))
+    }
+
+    /// Why these options cannot serve so many paths, if they cannot.
+    pub(super) fn conflict(&self, paths: usize) -> Option<&'static str> {
+        let has_one_subject = paths == 1 && !self.recursive;
+        let conflicts = [
+            (
+                self.output.is_some() && !has_one_subject,
+                "an output takes the repair of one file or folder; give one path",
+            ),
+            (
+                self.sidecar.is_some() && !has_one_subject,
+                "a sidecar serves one file or folder; give one path",
+            ),
+            (
+                !self.copies.is_empty() && paths > 1,
+                "a copy is of one file or folder; give one path",
+            ),
+            (self.output.is_some() && self.in_place, "a repair in place has no other output"),
+            (
+                self.salvage && self.output.is_none(),
+                "a best guess never replaces a file; name an output",
+            ),
+            (
+                self.redundancy.is_some() && self.code.is_some(),
+                "give a redundancy or a code, and not both",
+            ),
+        ];
+        conflicts.into_iter().find_map(|(is_so, reason)| is_so.then_some(reason))
+    }
+}

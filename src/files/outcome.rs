@@ -1,0 +1,197 @@
+//! What is said of each file.
+
+use std::path::{Path, PathBuf};
+
+use super::error::{Cause, Error};
+use super::verdict::Verdict;
+use crate::archive::{self, Info, Report};
+
+/// The state in which a job has left a file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Status {
+    /// Every byte is as it was written.
+    Intact,
+    /// It has a new sidecar.
+    Protected,
+    /// It has a sidecar already, which was left alone.
+    Kept,
+    /// It is intact, and its sidecar now has its new time.
+    Retimed,
+    /// It was healed or brought back, or its sidecar was.
+    Repaired,
+    /// It was protected under another name, which is [`Outcome::moved_from`].
+    Moved,
+    /// It has no sidecar, or is not in its folder's.
+    Unprotected,
+    /// It or its sidecar is not a regular file.
+    Skipped,
+    /// It was edited since it was protected.
+    Modified,
+    /// See [`Verdict::Doubtful`].
+    Doubtful,
+    /// It or its sidecar is damaged, and can be healed.
+    Repairable,
+    /// It is gone.
+    Missing,
+    /// It may be another file altogether, and was not repaired.
+    Unrelated,
+    /// It is damaged past repair.
+    Unrecoverable,
+    /// The work failed.
+    Error,
+}
+
+impl Status {
+    /// The name that the command's JSON has.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Intact => "intact",
+            Self::Protected => "protected",
+            Self::Kept => "kept",
+            Self::Retimed => "retimed",
+            Self::Repaired => "repaired",
+            Self::Moved => "moved",
+            Self::Unprotected => "unprotected",
+            Self::Skipped => "skipped",
+            Self::Modified => "modified",
+            Self::Doubtful => "doubtful",
+            Self::Repairable => "repairable",
+            Self::Missing => "missing",
+            Self::Unrelated => "unrelated",
+            Self::Unrecoverable => "unrecoverable",
+            Self::Error => "error",
+        }
+    }
+}
+
+/// What a job found in one file, and did about it. A folder's own comes after those of its files.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The file or folder, where it is now.
+    pub path: PathBuf,
+    /// The state that it is left in.
+    pub status: Status,
+    /// Whether something is left for its owner to do or decide.
+    pub needs_attention: bool,
+    /// Why the work failed, or which data is lost.
+    pub error: Option<Error>,
+    /// What it was found to be by the rules of the scrub, if it was examined.
+    pub verdict: Option<Verdict>,
+    /// The damage that was found.
+    pub report: Option<Report>,
+    /// The bytes in which a doubtful file differs, those cut off included.
+    pub changed_bytes: Option<u64>,
+    /// The sidecar that was written for it.
+    pub protection: Option<Info>,
+    /// The name under which it was protected, if that was another.
+    pub moved_from: Option<PathBuf>,
+    /// The files that a repair has written.
+    pub written: Vec<PathBuf>,
+    /// Where it has kept those that it replaced.
+    pub kept: Vec<PathBuf>,
+    /// For a file in a protected folder, that folder's sidecar.
+    pub listed_in: Option<PathBuf>,
+    /// Whether this is a folder's own outcome.
+    pub is_folder: bool,
+}
+
+/// An examined file.
+pub(super) struct Examined {
+    pub(super) verdict: Verdict,
+    pub(super) report: Report,
+    /// The bytes that it has lost at its end.
+    pub(super) cut: u64,
+}
+
+impl Examined {
+    /// Whether a repair should write it. A file named outright is judged by its content alone.
+    pub(super) fn is_due(&self, is_named: bool) -> bool {
+        is_named || !matches!(self.verdict, Verdict::Doubtful | Verdict::Edited)
+    }
+}
+
+impl Outcome {
+    pub(super) fn new(path: &Path, status: Status) -> Self {
+        Self {
+            path: path.into(),
+            status,
+            needs_attention: false,
+            error: None,
+            verdict: None,
+            report: None,
+            changed_bytes: None,
+            protection: None,
+            moved_from: None,
+            written: Vec::new(),
+            kept: Vec::new(),
+            listed_in: None,
+            is_folder: false,
+        }
+    }
+
+    pub(super) fn failed(path: &Path, error: Error) -> Self {
+        Self::new(path, Status::Error).with_error(error)
+    }
+
+    pub(super) fn with_error(self, error: Error) -> Self {
+        Self { needs_attention: true, error: Some(error), ..self }
+    }
+
+    /// The file as it stands. `sidecar` is to blame if nothing else is wrong.
+    pub(super) fn of(
+        path: &Path,
+        sidecar: Option<&Path>,
+        examined: &Examined,
+        is_named: bool,
+    ) -> Self {
+        let Examined { verdict, report, cut } = examined;
+        let status = match verdict {
+            _ if report.is_intact() => Status::Intact,
+            Verdict::Edited if !is_named => Status::Modified,
+            Verdict::Doubtful if !is_named => Status::Doubtful,
+            Verdict::Missing => Status::Missing,
+            _ if report.is_recoverable() => Status::Repairable,
+            _ => Status::Unrecoverable,
+        };
+        let loss = || archive::Error::Lost(Box::new(report.clone()));
+        let error =
+            (!report.is_recoverable() && examined.is_due(is_named)).then(|| match sidecar {
+                Some(sidecar) if !report.data_damaged => {
+                    Error::new(sidecar, Cause::Sidecar(loss()))
+                }
+                _ => Error::new(path, Cause::Archive(loss())),
+            });
+        Self {
+            needs_attention: status != Status::Intact,
+            error,
+            verdict: Some(*verdict),
+            report: Some(report.clone()),
+            changed_bytes: (*verdict == Verdict::Doubtful).then(|| report.change.size() + cut),
+            ..Self::new(path, status)
+        }
+    }
+
+    /// The same file, after these were written and those kept.
+    pub(super) fn repaired(self, written: Vec<PathBuf>, kept: Vec<PathBuf>) -> Self {
+        Self {
+            status: Status::Repaired,
+            needs_attention: false,
+            error: None,
+            written,
+            kept,
+            ..self
+        }
+    }
+
+    /// The same file, protected under another name. Worse news than that keeps its status.
+    pub(super) fn moved(self, from: &Path) -> Self {
+        let is_worse = self.error.is_some() || self.status == Status::Doubtful;
+        Self {
+            status: if is_worse { self.status } else { Status::Moved },
+            moved_from: Some(from.into()),
+            ..self
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Who may read what wozen writes: never more people than could read what it was made from.
+//!
+//! A new file is private until its access is set. So where a file system refuses some step, the
+//! work goes on, and the access is only narrower.
+
+use std::fs::{File, Metadata};
+use std::io;
+use std::path::Path;
+
+use super::attributes::{Attributes, acl_of, attributes_of, may_have_acl, set_acl, set_attributes};
+use super::temporary::Temporary;
+
+pub(crate) const PRIVATE: u32 = 0o600;
+const OWNERS_BITS: u32 = 0o7700;
+
+/// A file's owner and permissions, in the terms of Unix.
+#[derive(Clone, Default)]
+pub(crate) struct Access {
+    pub(crate) mode: u32,
+    pub(crate) user: u32,
+    pub(crate) group: u32,
+    acl: Option<Vec<u8>>,
+    /// What a replacement carries over too.
+    attributes: Attributes,
+}
+
+impl Access {
+    pub(crate) fn new(mode: u32, user: u32, group: u32) -> Self {
+        Self { mode, user, group, ..Self::default() }
+    }
+
+    pub(crate) fn of(file: &File) -> io::Result<Self> {
+        let plain = system::access(&file.metadata()?);
+        Ok(match acl_of(file) {
+            Ok(acl) => Self { acl, ..plain },
+            Err(_) => Self { mode: plain.mode & OWNERS_BITS, ..plain },
+        })
+    }
+
+    /// The same with its extended attributes, for a file that takes this one's place.
+    pub(crate) fn to_inherit(file: &File) -> io::Result<Self> {
+        Ok(Self { attributes: attributes_of(file), ..Self::of(file)? })
+    }
+
+    /// What is safe to grant without the file's access control list. Beside one, the group's bits
+    /// are the most that anyone on the list may do, and not what the group may.
+    pub(crate) fn plain(path: &Path, metadata: &Metadata) -> Self {
+        let plain = system::access(metadata);
+        Self { mode: plain.mode & if may_have_acl(path) { OWNERS_BITS } else { 0o7777 }, ..plain }
+    }
+
+    /// A temporary file that is no more open to others than this, nor than the umask allows.
+    pub(crate) fn temporary_in(&self, folder: &Path) -> io::Result<(File, Temporary)> {
+        let (file, temporary) = Temporary::create(folder, self.mode & 0o666 | PRIVATE)?;
+        let made = Self::of(&file)?;
+        if made.group == self.group && made.acl.is_none() && self.acl.is_none() {
+            return Ok((file, temporary));
+        }
+        // The wrong people could have opened that one, and would keep it open.
+        drop((file, temporary));
+        let (file, temporary) = Temporary::create(folder, PRIVATE)?;
+        self.grant(&file, made.mode & (self.mode | PRIVATE));
+        Ok((file, temporary))
+    }
+
+    /// Gives a file to this owner, which only root can.
+    pub(crate) fn give(&self, file: &File) -> bool {
+        system::change_owner(file, Some(self.user), None)
+    }
+
+    /// Gives a file all of this, as far as allowed.
+    pub(crate) fn bestow(&self, file: &File) {
+        // Under another owner, the highest bits would grant what they did not before.
+        let mode = self.mode & if self.give(file) { 0o7777 } else { 0o1777 };
+        system::change_owner(file, None, Some(self.group));
+        set_attributes(file, &self.attributes);
+        self.grant(file, mode);
+    }
+
+    fn grant(&self, file: &File, mode: u32) {
+        let has_group =
+            |file: &File| file.metadata().is_ok_and(|now| system::access(&now).group == self.group);
+        let same_group = has_group(file) || system::change_owner(file, None, Some(self.group));
+        let has_acl = set_acl(file, self.acl.as_deref().filter(|_| same_group)).is_ok();
+        // Another group may hold members of the old one, and others.
+        let both = mode >> 3 & mode & 0o7;
+        let mode = match (same_group, has_acl) {
+            (true, true) => mode,
+            (false, true) if self.acl.is_none() => mode & 0o700 | both << 3 | both,
+            _ => mode & 0o700,
+        };
+        system::set_mode(file, mode);
+    }
+}
+
+#[cfg(unix)]
+mod system {
+    use std::fs::{File, Metadata};
+    use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+
+    pub(super) fn access(metadata: &Metadata) -> super::Access {
+        super::Access::new(metadata.mode() & 0o7777, metadata.uid(), metadata.gid())
+    }
+
+    pub(super) fn change_owner(file: &File, user: Option<u32>, group: Option<u32>) -> bool {
+        fchown(file, user, group).is_ok()
+    }
+
+    pub(super) fn set_mode(file: &File, mode: u32) {
+        let _ = file.set_permissions(PermissionsExt::from_mode(mode));
+    }
+}
+
+/// Elsewhere a file has the access of its folder, and is read-only or not.
+#[cfg(not(unix))]
+mod system {
+    use std::fs::{File, Metadata};
+
+    pub(super) fn access(metadata: &Metadata) -> super::Access {
+        let mode = match metadata.permissions().readonly() {
+            _ if metadata.is_dir() => 0o755,
+            true => 0o444,
+            false => 0o644,
+        };
+        super::Access::new(mode, 0, 0)
+    }
+
+    pub(super) fn change_owner(_: &File, _: Option<u32>, _: Option<u32>) -> bool {
+        true
+    }
+
+    pub(super) fn set_mode(file: &File, mode: u32) {
+        if let Ok(mut permissions) = file.metadata().map(|metadata| metadata.permissions()) {
+            permissions.set_readonly(mode & 0o200 == 0);
+            let _ = file.set_permissions(permissions);
+        }
+    }
+}

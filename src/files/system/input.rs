@@ -1,0 +1,133 @@
+use std::fs::{File, Metadata};
+use std::io::{self, Seek};
+use std::path::{Path, PathBuf};
+
+use crate::archive::{ReadAt, Source};
+use crate::files::error::Error;
+
+/// An open file, or standard input.
+#[derive(Debug)]
+pub struct Input {
+    pub(crate) path: PathBuf,
+    pub(crate) file: File,
+    pub(crate) metadata: Metadata,
+    size: Option<u64>,
+}
+
+impl Input {
+    /// Opens anything but a folder. `-` is standard input.
+    pub fn open(path: &Path) -> Result<Self, Error> {
+        if !is_dash(path) && path.is_dir() {
+            return Err(Error::refused(path, "this is a directory"));
+        }
+        let file = if is_dash(path) { duplicate(io::stdin()) } else { File::open(path) };
+        let file = file.map_err(Error::reading(path))?;
+        let metadata = file.metadata().map_err(Error::reading(path))?;
+        // Standard input may be part of the way through a file, and is read from there.
+        let size = if is_dash(path) || !is_storage(&metadata) { None } else { measure(&file) };
+        Ok(Self { path: path.into(), file, metadata, size })
+    }
+
+    /// Opens a file so that its bytes come from the medium, and not from a copy in memory.
+    pub(crate) fn open_uncached(path: &Path) -> Result<Self, Error> {
+        if path.metadata().is_ok_and(|metadata| is_storage(&metadata)) && !is_dash(path) {
+            forget_cached(path);
+        }
+        Self::open(path)
+    }
+
+    /// The path that it was opened by.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The file, to read from start to end.
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    /// Known if the input can be read at any offset.
+    pub fn size(&self) -> Option<u64> {
+        self.size
+    }
+
+    /// The input by offset where it allows that, and else as a stream.
+    pub fn source(&self) -> Source<'_> {
+        if self.size.is_some() { Source::random(&self.file) } else { Source::stream(&self.file) }
+    }
+
+    /// Fails if a regular file has been written to since it was opened.
+    pub fn check_unchanged(&self) -> Result<(), Error> {
+        let now = self.file.metadata().map_err(Error::reading(&self.path))?;
+        // Virtual files, which have no size, change whenever they are read.
+        let is_real = self.metadata.is_file() && (self.size.is_some() || is_dash(&self.path));
+        if is_real && has_changed(&self.metadata, &now) { Err(changed(&self.path)) } else { Ok(()) }
+    }
+}
+
+pub(crate) fn has_changed(before: &Metadata, now: &Metadata) -> bool {
+    (before.len(), before.modified().ok()) != (now.len(), now.modified().ok())
+}
+
+pub(crate) fn changed(path: &Path) -> Error {
+    Error::reading(path)(io::Error::other("the file changed while it was read; try again"))
+}
+
+/// Whether a path stands for standard input or output.
+pub(crate) fn is_dash(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// Asks the system to drop what it has cached of a file. Pages that wait to be written stay, and so
+/// do those that another process has mapped.
+pub(crate) fn forget_cached(path: &Path) {
+    #[cfg(any(target_os = "linux", target_os = "android", target_os = "freebsd"))]
+    if let Ok(file) = File::open(path) {
+        let _ = rustix::fs::fadvise(&file, 0, None, rustix::fs::Advice::DontNeed);
+    }
+    // Opening a file with FILE_FLAG_NO_BUFFERING purges its pages, if nothing else has it open.
+    #[cfg(windows)]
+    drop(
+        std::os::windows::fs::OpenOptionsExt::custom_flags(File::options().read(true), 0x2000_0000)
+            .open(path),
+    );
+    let _ = path;
+}
+
+/// Virtual files, such as those in /proc, claim to be empty or to fill a page that they do not.
+fn measure(mut file: &File) -> Option<u64> {
+    let size = ReadAt::size(file).ok();
+    let ends_there = |&size: &u64| match size.checked_sub(1) {
+        Some(last) => !file
+            .read_exact_at(&mut [0], last)
+            .is_err_and(|error| error.kind() == io::ErrorKind::UnexpectedEof),
+        None => file.read_exact_at(&mut [0], 0).is_err(),
+    };
+    let size = size.filter(ends_there);
+    file.rewind().ok().and(size)
+}
+
+/// Whether this is a regular file or a disk, and so holds bytes that a write would replace.
+pub(crate) fn is_storage(metadata: &Metadata) -> bool {
+    #[cfg(unix)]
+    if std::os::unix::fs::FileTypeExt::is_block_device(&metadata.file_type()) {
+        return true;
+    }
+    metadata.is_file()
+}
+
+/// A standard stream as a file, which has no line buffer and can be asked for its metadata.
+#[cfg(unix)]
+pub(crate) fn duplicate(stream: impl std::os::fd::AsFd) -> io::Result<File> {
+    Ok(stream.as_fd().try_clone_to_owned()?.into())
+}
+
+#[cfg(windows)]
+pub(crate) fn duplicate(stream: impl std::os::windows::io::AsHandle) -> io::Result<File> {
+    Ok(stream.as_handle().try_clone_to_owned()?.into())
+}
+
+#[cfg(not(any(unix, windows)))]
+pub(crate) fn duplicate<T>(_stream: T) -> io::Result<File> {
+    Err(io::ErrorKind::Unsupported.into())
+}

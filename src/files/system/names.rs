@@ -1,0 +1,62 @@
+//! The names of the files that wozen keeps beside a user's.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+pub(crate) const DAMAGED: &str = ".damaged";
+pub(crate) const UNFINISHED: &str = ".wzp.unfinished";
+pub(crate) const TEMPORARY: (&str, &str) = (".wozen-", ".tmp");
+/// The longest name on nearly every file system.
+const NAME_BYTES: usize = 255;
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+pub(crate) fn sidecar_of(path: &Path) -> PathBuf {
+    with_suffix(path, ".wzp")
+}
+
+pub(crate) fn without_sidecar_suffix(path: &Path) -> Option<PathBuf> {
+    (path.extension()? == "wzp").then(|| path.with_extension(""))
+}
+
+/// The path with a suffix. A name that leaves no room is cut, and ends in a checksum of itself.
+pub(crate) fn beside(path: &Path, suffix: &str) -> PathBuf {
+    let name = path.file_name().unwrap_or_default();
+    if name.len() + suffix.len() <= NAME_BYTES {
+        return with_suffix(path, suffix);
+    }
+    let (mut short, end) = (
+        name.to_string_lossy().into_owned(),
+        format!("~{:08x}{suffix}", crc32fast::hash(name.as_encoded_bytes())),
+    );
+    while short.len() + end.len() > NAME_BYTES {
+        short.pop();
+    }
+    path.with_file_name(short + &end)
+}
+
+/// For the copy that a repair has kept, the name of the file that it was.
+pub(crate) fn kept_copy_of(path: &Path) -> Option<&OsStr> {
+    let numbered = path
+        .extension()
+        .and_then(OsStr::to_str)
+        .is_some_and(|number| number.parse::<u64>().is_ok());
+    let name = Path::new(if numbered { path.file_stem()? } else { path.file_name()? });
+    name.file_stem()
+        .filter(|_| name.extension().is_some_and(|extension| extension == &DAMAGED[1..]))
+}
+
+/// Whether this is a marker, or a temporary file that a crash has left.
+pub(crate) fn is_transient(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy();
+    name.ends_with(UNFINISHED) || (name.starts_with(TEMPORARY.0) && name.ends_with(TEMPORARY.1))
+}
+
+/// Whether wozen made this file, and it needs no protection.
+pub(crate) fn is_ours(path: &Path) -> bool {
+    is_transient(path) || kept_copy_of(path).is_some()
+}

@@ -1,0 +1,191 @@
+use std::fs::{self, File};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use same_file::Handle;
+
+use super::access::Access;
+use super::input::{Input, duplicate, is_dash, is_storage};
+use super::temporary::{Existing, Temporary, sync_folder};
+use crate::files::error::{Cause, Error};
+
+/// A file that appears whole when committed, and otherwise not at all.
+///
+/// Standard output, which is `-`, devices and FIFOs are written directly.
+#[derive(Debug)]
+pub struct Output {
+    path: PathBuf,
+    file: File,
+    existing: Existing,
+    /// The temporary name, and the final one with its links resolved.
+    rename: Option<(Temporary, PathBuf)>,
+}
+
+impl Output {
+    /// Refuses to be any of the `inputs`, and is no more readable than the first. It takes the
+    /// place of another file only if `replace` is true.
+    pub fn create(path: &Path, replace: bool, inputs: &[&Input]) -> Result<Self, Error> {
+        Self::like_first(path, Existing::replaced_if(replace), inputs)
+    }
+
+    pub(crate) fn like_first(
+        path: &Path,
+        existing: Existing,
+        inputs: &[&Input],
+    ) -> Result<Self, Error> {
+        let first = inputs.first().filter(|input| is_storage(&input.metadata));
+        let access = first
+            .map(|input| Access::of(&input.file).map_err(Error::reading(&input.path)))
+            .transpose()?;
+        Self::with_access(path, existing, inputs, access.as_ref())
+    }
+
+    pub(crate) fn with_access(
+        path: &Path,
+        existing: Existing,
+        inputs: &[&Input],
+        access: Option<&Access>,
+    ) -> Result<Self, Error> {
+        let (failure, present) = (Error::writing(path), fs::metadata(path).ok());
+        let ends_in_separator = path
+            .as_os_str()
+            .as_encoded_bytes()
+            .last()
+            .is_some_and(|&last| std::path::is_separator(last.into()));
+        let direct = match &present {
+            _ if Self::is_standard(path) => Some(duplicate(io::stdout())),
+            _ if path == Path::new("/dev/stderr") => Some(duplicate(io::stderr())),
+            _ if path.is_dir() || ends_in_separator => {
+                return Err(Error::refused(path, "this is a directory"));
+            }
+            _ if cfg!(windows) && path.as_os_str().eq_ignore_ascii_case("nul") => {
+                Some(File::create(path))
+            }
+            Some(metadata) if !metadata.is_file() => Some(File::options().write(true).open(path)),
+            _ => None,
+        };
+        if let Some(file) = direct.transpose().map_err(&failure)? {
+            if file.metadata().is_ok_and(|metadata| is_storage(&metadata)) {
+                refuse_inputs(path, file.try_clone(), inputs)?;
+            }
+            return Ok(Self { path: path.into(), file, existing, rename: None });
+        }
+        if present.is_some() && existing != Existing::KeepDamaged {
+            refuse_inputs(path, File::open(path), inputs)?;
+        }
+        if existing == Existing::Refuse && fs::symlink_metadata(path).is_ok() {
+            return Err(Error::new(path, Cause::Exists));
+        }
+        let target = resolve(path).map_err(&failure)?;
+        let folder = target.parent().unwrap_or(&target);
+        let made = access
+            .map_or_else(|| Temporary::create(folder, 0o666), |access| access.temporary_in(folder));
+        let (file, temporary) = made.map_err(&failure)?;
+        Ok(Self { path: path.into(), file, existing, rename: Some((temporary, target)) })
+    }
+
+    /// The path that it was created for.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The file, to write from start to end.
+    pub fn file(&self) -> &File {
+        &self.file
+    }
+
+    /// Whether this is standard output, by any of its names.
+    pub fn is_stdout(&self) -> bool {
+        Self::is_standard(&self.path)
+    }
+
+    /// Whether a path is one of the names of standard output.
+    pub fn is_standard(path: &Path) -> bool {
+        is_dash(path)
+            || ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"]
+                .iter()
+                .any(|name| path == Path::new(name))
+    }
+
+    /// Whether this is a new file, which can be written in any order.
+    pub(crate) fn is_new(&self) -> bool {
+        self.rename.is_some()
+    }
+
+    /// Fails if the two would end up as one file.
+    pub fn check_apart_from(&self, other: &Self) -> Result<(), Error> {
+        let same_name =
+            self.rename.as_ref().zip(other.rename.as_ref()).is_some_and(|(a, b)| a.1 == b.1);
+        if same_name || (self.is_stdout() && other.is_stdout()) {
+            return Err(Error::refused(&self.path, "two outputs may not be the same file"));
+        }
+        Ok(())
+    }
+
+    /// Makes the output belong to the owner of a regular file, if this process may do that.
+    pub fn give_to_owner_of(&self, input: &Input) {
+        if self.is_new() && input.metadata.is_file() {
+            let _ = Access::of(&input.file).map(|access| access.give(&self.file));
+        }
+    }
+
+    /// Takes on a modification time, and all the access of a file that this one replaces.
+    pub(crate) fn inherit(&self, access: Option<&Access>, modified: Option<SystemTime>) {
+        if self.is_new() {
+            // A file system that keeps no such time still gets the right bytes.
+            let _ = modified.map(|time| self.file.set_modified(time));
+            access.inspect(|access| access.bestow(&self.file));
+        }
+    }
+
+    /// Syncs the file, gives it its name, and syncs its folder.
+    pub fn commit(self) -> Result<(), Error> {
+        self.commit_keeping().map(drop)
+    }
+
+    /// Returns where a damaged file was kept, if one was.
+    pub(crate) fn commit_keeping(self) -> Result<Option<PathBuf>, Error> {
+        let Self { path, file, existing, rename } = self;
+        if !Self::is_standard(&path) && file.metadata().is_ok_and(|metadata| is_storage(&metadata))
+        {
+            file.sync_all().map_err(Error::writing(&path))?;
+        }
+        drop(file);
+        let Some((temporary, target)) = rename else { return Ok(None) };
+        let kept = temporary.persist(&target, existing).map_err(failure_to_name(&path))?;
+        sync_folder(target.parent().unwrap_or(&target)).map_err(Error::writing(&path))?;
+        Ok(kept)
+    }
+}
+
+pub(crate) fn failure_to_name(path: &Path) -> impl Fn(io::Error) -> Error {
+    move |error| match error.kind() {
+        ErrorKind::AlreadyExists => Error::new(path, Cause::Exists),
+        _ => Error::writing(path)(error),
+    }
+}
+
+fn refuse_inputs(path: &Path, output: io::Result<File>, inputs: &[&Input]) -> Result<(), Error> {
+    let Ok(output) = output.and_then(Handle::from_file) else { return Ok(()) };
+    let is_output = |input: &&Input| {
+        input.file.try_clone().and_then(Handle::from_file).is_ok_and(|input| input == output)
+    };
+    if inputs.iter().any(is_output) {
+        return Err(Error::refused(path, "input and output may not be the same file"));
+    }
+    Ok(())
+}
+
+/// The absolute path that a write to `path` would reach.
+pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
+    fs::canonicalize(path).or_else(|error| {
+        let absolute = std::path::absolute(path)?;
+        match absolute.parent().zip(absolute.file_name()) {
+            Some((folder, name)) if error.kind() == ErrorKind::NotFound => {
+                Ok(fs::canonicalize(folder)?.join(name))
+            }
+            _ => Err(error),
+        }
+    })
+}

@@ -1,0 +1,153 @@
+//! From the paths that a job is given, to the files and folders that it works on.
+
+use std::collections::HashSet;
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+
+use walkdir::WalkDir;
+
+use super::error::Error;
+use super::options::Options;
+use super::system::input::{Input, is_dash};
+use super::system::names::{is_ours, sidecar_of, without_sidecar_suffix};
+use super::system::output::resolve;
+use crate::archive::{self, Archive};
+
+/// A file or a folder, which may be gone if its sidecar is not.
+#[derive(Clone)]
+pub(super) struct Target {
+    pub(super) path: PathBuf,
+    pub(super) sidecar: PathBuf,
+    /// Whether it was named outright, and not found in a folder.
+    pub(super) is_named: bool,
+    /// The missing file whose sidecar this one has turned out to match.
+    pub(super) moved_from: Option<PathBuf>,
+    /// Where its other copies would be.
+    pub(super) copies: Vec<PathBuf>,
+    /// Its share of the job's progress.
+    pub(super) size: u64,
+}
+
+impl Target {
+    fn new(path: PathBuf, sidecar: PathBuf, is_named: bool, copies: Vec<PathBuf>) -> Self {
+        let size =
+            fs::metadata(&path).ok().filter(fs::Metadata::is_file).map_or(0, |file| file.len());
+        Self { path, sidecar, is_named, moved_from: None, copies, size }
+    }
+
+    /// A sidecar's name stands for its file, unless it is an ordinary file that only ends so.
+    fn named(path: &Path, options: &Options) -> Result<Self, Error> {
+        let stands_for = |file: &PathBuf| {
+            let is_foreign = || {
+                let input = Input::open(path).ok().filter(|input| input.size().is_some());
+                input.is_some_and(|input| {
+                    matches!(Archive::new(input.source()).info(), Err(archive::Error::NotProtected))
+                })
+            };
+            options.sidecar.is_none()
+                && !sidecar_of(path).exists()
+                && !path.is_dir()
+                && (file.exists() || !is_foreign())
+        };
+        let path = without_sidecar_suffix(path).filter(stands_for).unwrap_or_else(|| path.into());
+        let sidecar = match &options.sidecar {
+            Some(sidecar) => sidecar.clone(),
+            None if !path.is_dir() => sidecar_of(&path),
+            None if path.file_name().is_some() => sidecar_of(path.components().as_path()),
+            None => match fs::canonicalize(&path).map_err(Error::reading(&path))? {
+                folder if folder.file_name().is_some() => sidecar_of(&folder),
+                _ => {
+                    return Err(Error::refused(
+                        &path,
+                        "nothing lies beside this folder; say where its sidecar is",
+                    ));
+                }
+            },
+        };
+        Ok(Self::new(path, sidecar, true, options.copies.clone()))
+    }
+
+    pub(super) fn has_sidecar(&self) -> bool {
+        !is_dash(&self.path) && fs::symlink_metadata(&self.sidecar).is_ok()
+    }
+
+    pub(super) fn is_missing(&self) -> bool {
+        fs::symlink_metadata(&self.path).is_err_and(|error| error.kind() == ErrorKind::NotFound)
+    }
+
+    /// Whether the file or its sidecar is a link, a folder or a device.
+    pub(super) fn is_irregular(&self) -> bool {
+        [&self.path, &self.sidecar]
+            .iter()
+            .any(|path| fs::symlink_metadata(path).is_ok_and(|file| !file.is_file()))
+    }
+}
+
+/// Each target once, however the paths overlap: a shell's `*` names both a file and its sidecar.
+pub(super) fn expand(paths: &[&Path], options: &Options) -> Vec<Result<Target, Error>> {
+    let (mut targets, mut seen) = (Vec::new(), HashSet::new());
+    for &path in paths {
+        if let Some(error) = options
+            .copies
+            .iter()
+            .find_map(|copy| fs::metadata(copy).map_err(Error::reading(copy)).err())
+        {
+            targets.push(Err(error));
+        } else if options.recursive && !is_dash(path) && path.is_dir() {
+            let root = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+            let is_new = |target: &Result<(Target, PathBuf), Error>| {
+                target.as_ref().map_or(true, |(_, inside)| seen.insert(root.join(inside)))
+            };
+            targets.extend(
+                below(path, options).filter(is_new).map(|target| target.map(|(target, _)| target)),
+            );
+        } else {
+            let place = |target: &Target| {
+                let (folder, name) = (target.path.parent()?, target.path.file_name()?);
+                Some(resolve(&folder.join(".")).ok()?.join(name))
+            };
+            let is_new =
+                |target: &Target| seen.insert(place(target).unwrap_or_else(|| target.path.clone()));
+            targets.extend(
+                Target::named(path, options).map(|target| Some(target).filter(is_new)).transpose(),
+            );
+        }
+    }
+    targets
+}
+
+/// The targets below a folder, each with its path inside that.
+fn below<'a>(
+    root: &'a Path,
+    options: &'a Options,
+) -> impl Iterator<Item = Result<(Target, PathBuf), Error>> + 'a {
+    WalkDir::new(root).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
+        Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {
+            let inside = path.strip_prefix(root).unwrap_or(&path).to_owned();
+            let (sidecar, copies) =
+                (sidecar_of(&path), options.copies.iter().map(|copy| copy.join(&inside)).collect());
+            Ok((Target::new(path, sidecar, false, copies), inside))
+        }),
+        Ok(_) => None,
+        Err(error) => Some(Err(walk_error(root, error))),
+    })
+}
+
+pub(super) fn walk_error(root: &Path, error: walkdir::Error) -> Error {
+    let path = error.path().unwrap_or(root).to_owned();
+    Error::reading(&path)(
+        error.into_io_error().unwrap_or_else(|| io::Error::other("a loop of folders")),
+    )
+}
+
+/// The file that a regular file in a folder stands for, if any.
+fn found(path: &Path) -> Option<PathBuf> {
+    let has_sidecar = || fs::symlink_metadata(sidecar_of(path)).is_ok();
+    match without_sidecar_suffix(path) {
+        // A file that is there has a turn of its own.
+        Some(file) if fs::symlink_metadata(&file).is_ok_and(|file| file.is_file()) => None,
+        Some(file) if !has_sidecar() => Some(file),
+        _ => (!is_ours(path) || has_sidecar()).then(|| path.into()),
+    }
+}
