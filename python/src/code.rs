@@ -1,0 +1,95 @@
+//! Building a code, and describing it.
+
+use std::path::Path;
+
+use pyo3::prelude::*;
+
+use crate::errors::{self, invalid};
+use crate::threads::Run;
+
+#[pyclass(frozen, module = "wozen._native")]
+pub struct Code(pub wozen::Code);
+
+#[pymethods]
+impl Code {
+    #[new]
+    fn new(py: Python<'_>, spec: &str) -> PyResult<Self> {
+        let (text, file) = (spec.to_owned(), spec.split_once(':').map_or(spec, |(_, file)| file));
+        Run::default().owned(py, move |_| text.parse())?.map(Self).map_err(|error| match error {
+            wozen::Error::Read(error) => errors::of_io(&error, Path::new(file)),
+            wozen::Error::Code { .. } => invalid(error),
+            _ => invalid(format!("{file}: {error}")),
+        })
+    }
+
+    #[staticmethod]
+    fn from_design_alist(py: Python<'_>, name: String, alist: Vec<u8>) -> PyResult<Self> {
+        let build = move |_: &_| wozen::Code::from_alist(&name, &alist[..]);
+        Run::default().owned(py, build)?.map(Self).map_err(invalid)
+    }
+
+    #[staticmethod]
+    fn from_check_rows(
+        py: Python<'_>,
+        name: String,
+        columns: usize,
+        rows: Vec<Vec<usize>>,
+        punctured: Vec<usize>,
+    ) -> PyResult<Self> {
+        let build = move |_: &_| wozen::Code::from_check_rows(&name, columns, rows, &punctured);
+        Run::default().owned(py, build)?.map(Self).map_err(invalid)
+    }
+
+    /// The spec, the length and the dimension.
+    fn identity(&self) -> (&str, usize, usize) {
+        (self.0.spec(), self.0.length(), self.0.dimension())
+    }
+
+    fn distance(&self, py: Python<'_>) -> usize {
+        py.detach(|| self.0.distance())
+    }
+
+    fn radius(&self) -> usize {
+        self.0.radius()
+    }
+
+    fn weight(&self) -> Option<usize> {
+        self.0.weight()
+    }
+
+    fn overlap(&self) -> Option<usize> {
+        self.0.overlap()
+    }
+
+    fn balanced_distance(&self) -> Option<usize> {
+        self.0.balanced_distance()
+    }
+
+    fn columns(&self) -> Vec<&[usize]> {
+        self.0.columns().collect()
+    }
+
+    fn message_positions(&self) -> Vec<usize> {
+        self.0.message_positions()
+    }
+
+    fn punctured(&self) -> &[usize] {
+        self.0.punctured()
+    }
+
+    fn check_rows(&self, py: Python<'_>) -> Vec<Vec<usize>> {
+        py.detach(|| self.0.check_rows())
+    }
+
+    fn design_alist(&self, py: Python<'_>) -> PyResult<Vec<u8>> {
+        let mut alist = Vec::new();
+        py.detach(|| self.0.write_design_alist(&mut alist)).map_err(invalid)?;
+        Ok(alist)
+    }
+
+    fn exact_distance(&self, py: Python<'_>) -> PyResult<(usize, u64)> {
+        let code = self.0.clone();
+        let exact = Run::default().owned(py, move |_| code.exact_distance())?.map_err(invalid)?;
+        Ok((exact.distance, exact.words))
+    }
+}

@@ -1,0 +1,97 @@
+import pickle
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+import scipy.sparse
+from conftest import DESIGN, HAMMING, LDPC, Command, bits, flipped
+
+from wozen import Code
+
+SPECS = ["sidon:57", "sidon:101:3:4", "rm:5", "bch:4:2", "wozencraft:29", DESIGN, LDPC]
+
+
+@pytest.mark.parametrize("spec", SPECS)
+def test_a_code_has_the_fields_of_info(spec: str, command: Command) -> None:
+    [info], code = command("info", spec), Code(spec)
+    assert {name: getattr(code, name) for name in info} == info
+    assert all(part in repr(code) for part in [spec, str(code.length), str(code.dimension)])
+
+
+@pytest.mark.parametrize("spec", SPECS)
+def test_the_matrices_describe_the_encoder(spec: str) -> None:
+    code = Code(spec)
+    messages = bits(20, code.dimension)
+    words, check = code.encode(messages), code.check_matrix()
+    assert np.array_equal(words, messages @ code.generator_matrix() % 2)
+    assert not (words @ check.T % 2).any()
+    assert np.array_equal(code.check_matrix(sparse=True).toarray(), check)
+    assert np.array_equal(words[:, code.message_positions], messages)
+    parity = np.delete(words, code.message_positions, axis=1)
+    assert np.array_equal(parity, messages @ code.design_matrix().T % 2)
+
+
+@pytest.mark.parametrize("spec", [DESIGN, LDPC])
+def test_a_pickle_outlives_its_file(spec: str, tmp_path: Path) -> None:
+    kind, path = spec.split(":", 1)
+    copy = Path(shutil.copy(path, tmp_path))
+    code = Code(f"{kind}:{copy}")
+    copy.unlink()
+    twin = pickle.loads(pickle.dumps(code))
+    assert (twin, hash(twin), twin.columns) == (code, hash(code), code.columns)
+    words = flipped(code.encode(bits(300, code.dimension)), code.length // 13)
+    assert all(map(np.array_equal, twin.decode(words), code.decode(words)))
+
+
+def test_codes_of_one_name_stay_apart() -> None:
+    whole, punctured = (Code.from_check_matrix(HAMMING, punctured=at) for at in [[], [6]])
+    assert whole != punctured
+    assert [pickle.loads(pickle.dumps(code)).length for code in [whole, punctured]] == [7, 6]
+
+
+@pytest.mark.parametrize(
+    "form", ["csr_matrix", "csc_array", "coo_array", "lil_matrix", "dok_array"]
+)
+def test_dense_and_sparse_matrices_give_one_code(form: str) -> None:
+    code = Code.from_check_matrix(HAMMING)
+    assert code.exact_distance() == (3, 7)
+    for kind in [bool, np.int64, np.float32]:
+        dense = np.array(HAMMING, kind, order="F")
+        assert Code.from_check_matrix(dense) == code
+        assert Code.from_check_matrix(getattr(scipy.sparse, form)(dense)) == code
+
+
+def test_a_stored_zero_is_no_one() -> None:
+    matrix = scipy.sparse.csr_array(np.array(HAMMING))
+    matrix.data[0] = 0
+    assert np.array_equal(Code.from_check_matrix(matrix).check_matrix(), matrix.toarray())
+
+
+@pytest.mark.parametrize(
+    ("matrix", "message"),
+    [
+        ([1, 0, 1], r"two axes.*\(3,\)"),
+        ([[1, 0, 1], [0, 1, 2]], r"matrix\[1, 2\] is 2"),
+        ([[1, np.nan, 1]], r"matrix\[0, 1\] is nan"),
+        (scipy.sparse.coo_array(([1, 1], ([0, 0], [1, 1])), shape=(1, 3)), r"\[0, 1\] is 2"),
+        (np.transpose(HAMMING), "transposed"),
+        (np.zeros((0, 0)), "none for a message"),
+    ],
+)
+def test_a_wrong_matrix_is_named(matrix: Any, message: str) -> None:
+    with pytest.raises(ValueError, match=message):
+        Code.from_check_matrix(matrix)
+
+
+def test_a_wrong_spec_is_named(tmp_path: Path) -> None:
+    with pytest.raises(ValueError, match="sidon:x"):
+        Code("sidon:x")
+    with pytest.raises(FileNotFoundError, match=r"absent\.alist"):
+        Code(f"check:{tmp_path / 'absent.alist'}")
+    (tmp_path / "bad.alist").write_text("7 three")
+    with pytest.raises(ValueError, match=r"bad\.alist: line 1"):
+        Code(f"check:{tmp_path / 'bad.alist'}")
+    with pytest.raises(ValueError, match="past the limit"):
+        Code("circulant:100000:0,1,3").generator_matrix()

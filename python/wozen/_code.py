@@ -1,0 +1,313 @@
+"""A code, and what it does to arrays."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _arguments, _arrays, _native
+from ._arguments import Progress
+from ._arrays import Bytes
+
+DecoderName: TypeAlias = Literal["bounded", "iterated", "belief"]
+
+MAX_ITERATIONS = 1_000_000
+MAX_COLUMNS = 1 << 20
+MAX_DENSE_ENTRIES = 1 << 31
+
+
+class Decoded(NamedTuple):
+    """What became of some words. One that failed keeps its received bits."""
+
+    messages: Bytes
+    ok: NDArray[np.bool_]
+
+
+class Code:
+    """A binary linear code with a systematic encoder, named by a spec such as `sidon:307`.
+
+    Its attributes are the fields of `wozen info`. Threads may share a code, and its pickle needs
+    no file.
+    """
+
+    def __init__(self, spec: str) -> None:
+        if not isinstance(spec, str):
+            raise TypeError(
+                f"a spec is a str such as 'sidon:307' or 'check:H.alist', not {type(spec).__name__}"
+                "; Code.from_check_matrix takes a matrix"
+            )
+        self._adopt(_native.Code(spec))
+
+    def _adopt(self, native: _native.Code) -> Code:
+        self._native = native
+        self._spec, self._length, self._dimension = native.identity()
+        self._encoder: _native.Encoder | None = None
+        self._decoders: dict[tuple[str | None, bool, bool], _native.Decoder] = {}
+        return self
+
+    @classmethod
+    def from_check_matrix(
+        cls, matrix: Any, *, punctured: Iterable[int] = (), name: str = "matrix"
+    ) -> Code:
+        """The code `check:NAME` of a parity-check matrix H, dense or from `scipy.sparse`.
+
+        Rows may be dependent. The `punctured` columns are never sent.
+        """
+        columns, rows = _arrays.matrix("matrix", matrix)
+        left_out = [_arguments.whole("a punctured column", i, 0, MAX_COLUMNS) for i in punctured]
+        return cls.__new__(cls)._adopt(_native.Code.from_check_rows(name, columns, rows, left_out))
+
+    def encode(
+        self,
+        messages: ArrayLike,
+        *,
+        packed: bool = False,
+        out: Bytes | None = None,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> Bytes:
+        """Turns messages of shape (..., dimension) into codewords of shape (..., length).
+
+        With `packed`, the last axes are bytes, as `numpy.packbits(bitorder="little")` makes them.
+        """
+        array = _arrays.words("messages", messages, self._dimension, packed)
+        words = _arrays.output(out, array, self._length, packed)
+        encoder = self._encoder = self._encoder or _native.Encoder(self._native)
+        run = _arguments.run(threads, progress)
+        try:
+            encoder.encode(array, words, packed, run)
+        except ValueError:
+            if packed:
+                _arrays.check_padding("messages", array, self._dimension)
+            else:
+                _arrays.check_bits("messages", array)
+            raise
+        return words
+
+    def decode(
+        self,
+        words: ArrayLike,
+        decoder: DecoderName | None = None,
+        *,
+        iterations: int | None = None,
+        codewords: bool = False,
+        packed: bool = False,
+        out: Bytes | None = None,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> Decoded:
+        """Decodes received bits of shape (..., length). A word that fails only clears its `ok`.
+
+        The default decoder is `belief` for a `check:` code, and else `bounded`. With `codewords`,
+        the result's `messages` are whole corrected words. `packed` is as in `encode`.
+        """
+        native = self._decoder(decoder, False, codewords, iterations)
+        array = _arrays.words("words", words, self._length, packed)
+        result = self._result(array, codewords, packed, out)
+        try:
+            native.decode(array, result, packed, _arguments.run(threads, progress))
+        except ValueError:
+            if not packed:
+                _arrays.check_bits("words", array)
+            raise
+        return result
+
+    def decode_soft(
+        self,
+        llrs: ArrayLike,
+        decoder: DecoderName | None = None,
+        *,
+        iterations: int | None = None,
+        llr_scale: float = 1.0,
+        codewords: bool = False,
+        packed: bool = False,
+        out: Bytes | None = None,
+        threads: int | None = None,
+        progress: Progress = None,
+    ) -> Decoded:
+        """Decodes natural log-likelihood ratios of shape (..., length), times `llr_scale`.
+
+        A ratio is positive for 0, zero for an erasure, and infinite for a certain bit. The default
+        decoder is `belief` where that serves the code; others get only the signs. `packed` packs
+        the result.
+        """
+        native = self._decoder(decoder, True, codewords, iterations).tuned(None, llr_scale)
+        array = _arrays.ratios("llrs", llrs, self._length)
+        result = self._result(array, codewords, packed, out)
+        try:
+            native.decode_soft(array, result, packed, _arguments.run(threads, progress))
+        except ValueError:
+            _arrays.check_ratios("llrs", array)
+            raise
+        return result
+
+    def _decoder(
+        self, name: str | None, soft: bool, codewords: bool = False, iterations: int | None = None
+    ) -> _native.Decoder:
+        """Building one compiles the code, so each is kept."""
+        key = name, soft, codewords
+        if (decoder := self._decoders.get(key)) is None:
+            decoder = self._decoders[key] = _native.Decoder(self._native, *key)
+        if iterations is None:
+            return decoder
+        if decoder.name != "belief":
+            raise ValueError(f"iterations are for the belief decoder, not the {decoder.name} one")
+        return decoder.tuned(_arguments.whole("iterations", iterations, 1, MAX_ITERATIONS), 1.0)
+
+    def _result(
+        self, received: _arrays.Array, codewords: bool, packed: bool, out: Bytes | None
+    ) -> Decoded:
+        bits = self._length if codewords else self._dimension
+        return Decoded(
+            _arrays.output(out, received, bits, packed), np.empty(received.shape[:-1], bool)
+        )
+
+    @property
+    def spec(self) -> str:
+        """The text that names this code."""
+        return self._spec
+
+    @property
+    def length(self) -> int:
+        """The bits of a codeword, as it is sent."""
+        return self._length
+
+    @property
+    def dimension(self) -> int:
+        """The bits of a message."""
+        return self._dimension
+
+    @property
+    def rate(self) -> float:
+        """The dimension over the length."""
+        return self._dimension / self._length
+
+    @property
+    def word_bytes(self) -> int:
+        """The bytes of a packed codeword."""
+        return (self._length + 7) // 8
+
+    @property
+    def message_bytes(self) -> int:
+        """The bytes of a packed message."""
+        return (self._dimension + 7) // 8
+
+    @property
+    def distance(self) -> int:
+        """A guaranteed lower bound on the minimum distance."""
+        return self._native.distance()
+
+    @property
+    def radius(self) -> int:
+        """The number of errors that are always corrected, which is 0 for a `check:` code."""
+        return self._native.radius()
+
+    @property
+    def weight(self) -> int | None:
+        """The least weight of a column, for the codes that the majority decoder serves."""
+        return self._native.weight()
+
+    @property
+    def overlap(self) -> int | None:
+        """The most rows that two columns share, for the same codes."""
+        return self._native.overlap()
+
+    @property
+    def balanced_distance(self) -> int | None:
+        """The paper's balanced distance, for t-circulant designs and their Weldon codes."""
+        return self._native.balanced_distance()
+
+    @property
+    def columns(self) -> list[list[int]]:
+        """The exponents of each circulant, or the rows of each column of a matrix."""
+        return self._native.columns()
+
+    @property
+    def message_positions(self) -> list[int]:
+        """The columns of the parity-check matrix that carry the message."""
+        return self._native.message_positions()
+
+    @property
+    def punctured(self) -> list[int]:
+        """The columns of the parity-check matrix that a word leaves out."""
+        return self._native.punctured()
+
+    def exact_distance(self) -> tuple[int, int]:
+        """The true minimum distance and the number of words of that weight, by enumeration."""
+        return self._native.exact_distance()
+
+    def check_matrix(self, *, sparse: bool = False) -> Any:
+        """H, with its punctured columns: an array of `uint8`, or a `scipy.sparse.csr_array`."""
+        lists = self._native.check_rows()
+        shape = len(lists), self._length + len(self.punctured)
+        rows = np.repeat(np.arange(len(lists)), [len(row) for row in lists])
+        columns = np.fromiter(itertools.chain.from_iterable(lists), np.intp, len(rows))
+        if sparse:
+            from scipy.sparse import csr_array
+
+            return csr_array((np.ones(len(rows), np.uint8), (rows, columns)), shape=shape)
+        matrix = np.zeros(_dense(*shape), np.uint8)
+        matrix[rows, columns] = 1
+        return matrix
+
+    def generator_matrix(self) -> Bytes:
+        """G, of shape (dimension, length), such that a codeword is `message @ G % 2`."""
+        _dense(self._dimension, self._length)
+        return self.encode(np.eye(self._dimension, dtype=np.uint8))
+
+    def design_matrix(self) -> Bytes:
+        """A, such that the parity bits of a codeword are `A @ message % 2`."""
+        sent = np.delete(np.arange(self._length + len(self.punctured)), self.punctured)
+        return self.generator_matrix()[:, ~np.isin(sent, self.message_positions)].T
+
+    @functools.cached_property
+    def _recipe(self) -> tuple[Any, ...]:
+        """The arguments of `_rebuild`."""
+        if self._spec.startswith("design:"):
+            return self._spec, self._native.design_alist()
+        if self._spec.startswith("check:"):
+            rows = tuple(map(tuple, self._native.check_rows()))
+            return self._spec, self._length + len(self.punctured), rows, tuple(self.punctured)
+        return (self._spec,)
+
+    def __reduce__(self) -> tuple[Callable[..., Code], tuple[Any, ...]]:
+        return _rebuild, self._recipe
+
+    def __eq__(self, other: object) -> bool:
+        return self._recipe == other._recipe if isinstance(other, Code) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._spec)
+
+    def __repr__(self) -> str:
+        radius = f", radius {self.radius}" if self.radius else ""
+        sizes = f"length {self._length}, dimension {self._dimension}"
+        return f"<wozen.Code {self._spec!r}: {sizes}{radius}>"
+
+
+# Each task on a cluster brings its code, which a worker should compile only once.
+@functools.lru_cache(maxsize=8)
+def _rebuild(spec: str, *matrix: Any) -> Code:
+    if not matrix:
+        return Code(spec)
+    kind, name = spec.split(":", 1)
+    build: Any = _native.Code.from_check_rows if kind == "check" else _native.Code.from_design_alist
+    return Code.__new__(Code)._adopt(build(name, *matrix))
+
+
+def _dense(rows: int, columns: int) -> tuple[int, int]:
+    if rows * columns > MAX_DENSE_ENTRIES:
+        raise ValueError(
+            f"a dense matrix of {rows} by {columns} is past the limit of 2^31 entries; "
+            "check_matrix(sparse=True) has none"
+        )
+    return rows, columns
+
+
+def as_code(code: Code | str) -> Code:
+    return code if isinstance(code, Code) else Code(code)
