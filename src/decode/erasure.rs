@@ -9,15 +9,20 @@ use crate::code::Code;
 use crate::gf2::BitMatrix;
 use crate::limits;
 use crate::simd::planes::{clear, room};
-use crate::simd::{Lanes, enable};
+use crate::simd::{Bits, Lanes, enable};
+
+/// The checks whose sums make one table, and the tables that share the first-level cache.
+const TABLE_CHECKS: usize = 6;
+const TABLES: usize = 4;
+const GROUP: usize = TABLES * TABLE_CHECKS;
 
 pub(crate) struct Solver {
     /// The lost message bits.
     unknowns: Vec<usize>,
     /// The planes of the checks that are used.
     checks: Vec<usize>,
-    /// For each eight unknowns, and each check, a byte that says to which of them it adds.
-    inverse: Vec<u8>,
+    /// For each [`GROUP`] of checks, and each unknown, the bits of those checks that it sums.
+    inverse: Vec<u32>,
 }
 
 impl Solver {
@@ -51,10 +56,15 @@ impl Solver {
             matrix.flip(i, 8 * identity + i);
         }
         let checks = matrix.eliminate(identity)?.into_iter().map(|place| planes[place]).collect();
-        let mut inverse = vec![0; count.div_ceil(8) * count];
+        let mut inverse = vec![0; count.div_ceil(GROUP) * count.next_multiple_of(8)];
         for check in 0..count {
-            let bytes = inverse[check..].iter_mut().step_by(count);
-            bytes.zip(&matrix.row(check)[identity..]).for_each(|(slot, &byte)| *slot = byte);
+            let group = &mut inverse[check / GROUP * count.next_multiple_of(8)..];
+            let bytes = &matrix.row(check)[identity..][..count.div_ceil(8)];
+            for (eight, &byte) in group.as_chunks_mut::<8>().0.iter_mut().zip(bytes) {
+                for (i, bits) in eight.iter_mut().enumerate() {
+                    *bits |= if u32::from(byte) & 1 << i != 0 { 1 << (check % GROUP) } else { 0 };
+                }
+            }
         }
         Some(Self { unknowns, checks, inverse })
     }
@@ -65,32 +75,49 @@ impl Solver {
 
     /// Replaces each unknown's plane by its errors. The parity planes are left as the syndrome.
     ///
-    /// The inverse is dense, so it is applied to eight unknowns at a time, by the method of the
-    /// four Russians: each check is added to one of 256 buckets, which are then folded to eight.
+    /// The inverse is dense, so it is applied by the method of the four Russians: all the sums of
+    /// a few checks are put in a table, from which each unknown takes one.
     pub(crate) fn find_errors<V: Lanes>(&self, sliced: &mut Sliced<'_, V>, planes: &mut [V]) {
         sliced.add_parity(planes);
-        let (buckets, syndrome) =
-            room(&mut sliced.scratch, 256 + self.checks.len()).split_at_mut(256);
+        let count = self.unknowns.len();
+        let (sums, tables) =
+            room(&mut sliced.scratch, count + (TABLES << TABLE_CHECKS)).split_at_mut(count);
+        let tables = &mut tables.as_chunks_mut::<{ 1 << TABLE_CHECKS }>().0[..TABLES];
+        clear(sums);
         enable!(V, {
-            for (plane, &check) in syndrome.iter_mut().zip(&self.checks) {
-                *plane = planes[check];
+            let groups = self.inverse.chunks(count.next_multiple_of(8).max(1));
+            for (checks, group) in self.checks.chunks(GROUP).zip(groups) {
+                let mut addends = [[V::zero(); TABLE_CHECKS]; TABLES];
+                for (addend, &check) in addends.as_flattened_mut().iter_mut().zip(checks) {
+                    *addend = planes[check];
+                }
+                for (table, addends) in tables.iter_mut().zip(&addends) {
+                    tabulate(addends, table);
+                }
+                let [a, b, c, d] = &*tables else { unreachable!() };
+                for (sum, &bits) in sums.iter_mut().zip(group) {
+                    let entry =
+                        |table: usize| bits as usize >> (table * TABLE_CHECKS) & (a.len() - 1);
+                    *sum = sum.xor3(a[entry(0)], b[entry(1)]).xor3(c[entry(2)], d[entry(3)]);
+                }
             }
-            for (group, unknowns) in self.unknowns.chunks(8).enumerate() {
-                clear(buckets);
-                for (&plane, &byte) in syndrome.iter().zip(&self.inverse[group * syndrome.len()..])
-                {
-                    buckets[usize::from(byte)] = buckets[usize::from(byte)].xor(plane);
-                }
-                for (bit, &unknown) in unknowns.iter().enumerate().rev() {
-                    let (without, with) = buckets[..2 << bit].split_at_mut(1 << bit);
-                    let mut sum = V::zero();
-                    for (without, &with) in without.iter_mut().zip(&*with) {
-                        sum = sum.xor(with);
-                        *without = without.xor(with);
-                    }
-                    planes[unknown] = sum;
-                }
+            for (&unknown, &sum) in self.unknowns.iter().zip(&*sums) {
+                planes[unknown] = sum;
             }
         });
+    }
+}
+
+/// Fills a table with the sum of every subset of the addends.
+#[inline(always)]
+fn tabulate<V: Lanes>(addends: &[V; TABLE_CHECKS], table: &mut [V; 1 << TABLE_CHECKS]) {
+    #[inline(always)]
+    fn subsets<V: Lanes>(a: V, b: V, c: V) -> [V; 8] {
+        [V::zero(), a, b, a.xor(b), c, a.xor(c), b.xor(c), a.xor3(b, c)]
+    }
+    let [a, b, c, d, e, f] = *addends;
+    let low = subsets(a, b, c);
+    for (eight, high) in table.as_chunks_mut::<8>().0.iter_mut().zip(subsets(d, e, f)) {
+        *eight = low.xor([high; 8]);
     }
 }

@@ -11,7 +11,7 @@
 
 use crate::code::Code;
 use crate::simd::planes::clear;
-use crate::simd::{Lanes, Wiring};
+use crate::simd::{Lanes, Votes};
 
 /// The votes to spare that the first rounds ask for.
 const MARGINS: [usize; 2] = [3, 1];
@@ -19,7 +19,7 @@ const MARGINS: [usize; 2] = [3, 1];
 const ROUNDS: usize = 20;
 
 /// Turns (anything | syndrome) into an error pattern, and returns the lanes that did not settle.
-pub(super) fn settle<V: Lanes>(votes: &Wiring, dimension: usize, planes: &mut [V]) -> V {
+pub(super) fn settle<V: Lanes>(votes: &Votes, dimension: usize, planes: &mut [V]) -> V {
     clear(&mut planes[..dimension]);
     for margin in MARGINS {
         votes.flip(planes, margin);

@@ -6,10 +6,10 @@
 
 use super::wire;
 use crate::code::Matrix;
-use crate::simd::{Lanes, Wiring};
+use crate::simd::{Lanes, Sums, Votes};
 
 pub(crate) struct Majority {
-    votes: Wiring,
+    votes: Votes,
 }
 
 impl Majority {
@@ -18,17 +18,17 @@ impl Majority {
     }
 
     /// Each message bit, wired to the checks that it enters.
-    pub(crate) fn votes(&self) -> &Wiring {
+    pub(crate) fn votes(&self) -> &Votes {
         &self.votes
     }
 
     /// Turns (anything | y) into an error pattern, where y = A·w₀ + w₁ is the syndrome. `parity`
-    /// multiplies by A.
-    pub(super) fn find_errors<V: Lanes>(&self, parity: &Wiring, planes: &mut [V]) {
+    /// multiplies by A, and brings `ahead` into the cache meanwhile.
+    pub(super) fn find_errors<V: Lanes>(&self, parity: &Sums, planes: &mut [V], ahead: &[u8]) {
         // zᵢ is the majority of y over the support of column i.
         self.votes.vote(planes);
         // c = G·(w₀ + z), which differs from w by (z | y + A·z). The distance check is every
         // decoder's last step.
-        parity.add(planes);
+        parity.add_fetching(planes, ahead);
     }
 }

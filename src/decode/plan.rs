@@ -8,12 +8,12 @@ use super::verdict::Reach;
 use super::{iterated, wire};
 use crate::code::{Code, Family, Shape};
 use crate::simd::planes::map;
-use crate::simd::{Lanes, Weights, Wiring};
+use crate::simd::{Lanes, Sums, Weights, wired_planes};
 
 /// A code made ready for the kernels. What only decoders need is built on first use.
 pub(crate) struct Plan {
     code: Code,
-    parity: Wiring,
+    parity: Sums,
     estimate: OnceLock<Estimate>,
     plausible_errors: OnceLock<usize>,
 }
@@ -44,11 +44,11 @@ impl Plan {
         let matrix = self.code.matrix();
         let blocks =
             if let Shape::Plain { .. } = matrix.shape() { 0 } else { matrix.lists().len() };
-        Wiring::planes(matrix.columns() + matrix.rows(), blocks)
+        wired_planes(matrix.columns() + matrix.rows(), blocks)
     }
 
     /// Each parity bit, wired to the message bits that it sums.
-    pub(super) fn parity(&self) -> &Wiring {
+    pub(super) fn parity(&self) -> &Sums {
         &self.parity
     }
 
@@ -70,12 +70,13 @@ impl Plan {
         reach: Reach,
         planes: &mut [V],
         scratch: &mut Vec<V>,
+        ahead: &[u8],
     ) -> Weights<V> {
         let matrix = self.code.matrix();
         let (dimension, length) = (matrix.columns(), matrix.columns() + matrix.rows());
         match (self.estimate(), reach) {
             (Estimate::Majority(majority), Reach::Bounded) => {
-                majority.find_errors(&self.parity, planes)
+                majority.find_errors(&self.parity, planes, ahead)
             }
             (Estimate::Majority(majority), Reach::Iterated) => {
                 let unsettled = iterated::settle(majority.votes(), dimension, planes);
@@ -93,6 +94,11 @@ impl Plan {
             }
         }
         Weights::of(&planes[..length], self.error_limit(reach))
+    }
+
+    /// Whether [`find_errors`](Self::find_errors) ends in a product, which fetches `ahead`.
+    pub(crate) fn multiplies_again(&self, reach: Reach) -> bool {
+        reach == Reach::Bounded && matches!(self.estimate(), Estimate::Majority(_))
     }
 
     /// The weight of the heaviest error pattern that a decoder reports.

@@ -12,7 +12,53 @@
 
 use crate::code::ReedMuller;
 use crate::simd::planes::{clear, room};
-use crate::simd::{Bits, Lanes, enable, reaches};
+use crate::simd::{Bits, Lanes, enable, reaches_by_fours};
+
+/// Evaluates `$body` with `$four(i)` as the i-th four entries of a table's derivative in one
+/// variable, which drops out of the index. The body is compiled once for each way to find them.
+macro_rules! with_derivative {
+    ($table:expr, $variable:expr, $four:ident => $body:expr) => {{
+        let (fours, eights) = ($table.as_chunks::<4>().0, $table.as_chunks::<8>().0);
+        match $variable {
+            0 => {
+                let $four = inlined(
+                    #[inline(always)]
+                    |i| {
+                        let [a, b, c, d, e, f, g, h] = eights[i];
+                        [a, c, e, g].xor([b, d, f, h])
+                    },
+                );
+                $body
+            }
+            1 => {
+                let $four = inlined(
+                    #[inline(always)]
+                    |i| {
+                        let [a, b, c, d, e, f, g, h] = eights[i];
+                        [a, b, e, f].xor([c, d, g, h])
+                    },
+                );
+                $body
+            }
+            variable => {
+                let bit = 1 << (variable - 2);
+                let $four = inlined(
+                    #[inline(always)]
+                    |i| {
+                        let at_zero = i + (i & !(bit - 1));
+                        fours[at_zero].xor(fours[at_zero + bit])
+                    },
+                );
+                $body
+            }
+        }
+    }};
+}
+
+/// Only a closure that is an argument can be marked for inlining.
+fn inlined<T, F: Fn(usize) -> T>(closure: F) -> F {
+    closure
+}
 
 pub(super) struct Reed {
     code: ReedMuller,
@@ -35,12 +81,25 @@ impl Reed {
         });
         clear(terms);
         for degree in self.code.degrees.clone().rev().filter(|&degree| degree > 0) {
-            self.find_terms(values, 0, degree, derivatives, terms);
+            // The shortest votes are unrolled.
+            match self.radius.div_ceil(2) {
+                2 => self.find_terms::<V, 2>(values, 0, degree, derivatives, terms),
+                4 => self.find_terms::<V, 4>(values, 0, degree, derivatives, terms),
+                _ => self.find_terms::<V, 0>(values, 0, degree, derivatives, terms),
+            }
             subtract(terms, values);
         }
         enable!(V, {
-            let constant =
-                if self.code.degrees.contains(&0) { self.vote(values) } else { V::zero() };
+            let constant = if self.code.degrees.contains(&0) {
+                let fours = values.as_chunks::<4>().0;
+                vote(
+                    self.radius.div_ceil(2),
+                    #[inline(always)]
+                    |i| fours[i],
+                )
+            } else {
+                V::zero()
+            };
             for (plane, &point) in word.iter_mut().zip(&self.code.points) {
                 *plane = values[point].xor(constant);
             }
@@ -49,7 +108,8 @@ impl Reed {
 
     /// `table` is the derivative in the variables of `monomial`. This votes on each monomial that
     /// adds `more` lower variables, whose places in the table's index have not moved.
-    fn find_terms<V: Lanes>(
+    /// `FOURS` is a quarter of the entries that vote, or 0 for any number.
+    fn find_terms<V: Lanes, const FOURS: usize>(
         &self,
         table: &[V],
         monomial: usize,
@@ -57,76 +117,117 @@ impl Reed {
         space: &mut [V],
         terms: &mut [V],
     ) {
-        let (derivative, space) = space.split_at_mut(table.len() / 2);
-        let lowest_taken = (monomial | terms.len()).trailing_zeros() as usize;
         enable!(V, {
-            for variable in more - 1..lowest_taken {
+            if more == 1 {
+                return self.find_last_terms::<V, FOURS>(table, monomial, terms);
+            }
+            for variable in more - 1..(monomial | terms.len()).trailing_zeros() as usize {
+                // The votes that follow reach no further into this derivative.
+                let size = ((2 * self.radius + 2) << (more - 1)).max(1 << variable);
+                let (derivative, space) = space.split_at_mut(size);
+                differentiate(table, variable, derivative);
                 let monomial = monomial | 1 << variable;
-                if more == 1 {
-                    differentiate(table, variable, &mut derivative[..2 * self.radius + 2]);
-                    terms[monomial] = self.vote(derivative);
+                if more == 2 {
+                    self.find_last_terms::<V, FOURS>(derivative, monomial, terms);
                 } else {
-                    differentiate(table, variable, derivative);
-                    self.find_terms(derivative, monomial, more - 1, space, terms);
+                    self.find_terms::<V, FOURS>(derivative, monomial, more - 1, space, terms);
                 }
             }
         });
     }
 
+    /// The last derivative is not stored: its entries vote as they are made.
     #[inline(always)]
-    fn vote<V: Lanes>(&self, entries: &[V]) -> V {
-        reaches(self.radius + 1, V::zero(), &entries[1..2 * self.radius + 2], |&entry| entry)
+    fn find_last_terms<V: Lanes, const FOURS: usize>(
+        &self,
+        table: &[V],
+        monomial: usize,
+        terms: &mut [V],
+    ) {
+        let fours = if FOURS > 0 { FOURS } else { self.radius.div_ceil(2) };
+        for variable in 0..(monomial | terms.len()).trailing_zeros() as usize {
+            terms[monomial | 1 << variable] =
+                with_derivative!(table, variable, four => vote(fours, four));
+        }
     }
 }
 
-/// The first entries of the derivative in one variable, which drops out of the index. They are
-/// made four at a time.
+/// The majority of a table's first entries but one, of which `four(i)` gives the i-th four.
+#[inline(always)]
+fn vote<V: Lanes>(fours: usize, four: impl Fn(usize) -> [V; 4]) -> V {
+    reaches_by_fours(
+        2 * fours,
+        fours,
+        #[inline(always)]
+        |i| {
+            let [first, b, c, d] = four(i);
+            [if i == 0 { V::zero() } else { first }, b, c, d]
+        },
+    )
+}
+
+/// Stores the first entries of a derivative.
 #[inline(always)]
 fn differentiate<V: Lanes>(table: &[V], variable: usize, derivative: &mut [V]) {
-    let fours = derivative.as_chunks_mut::<4>().0.iter_mut();
-    match variable {
-        0 => {
-            for (four, t) in fours.zip(table.as_chunks::<8>().0) {
-                *four = [t[0], t[2], t[4], t[6]].xor([t[1], t[3], t[5], t[7]]);
-            }
-        }
-        1 => {
-            for (four, t) in fours.zip(table.as_chunks::<8>().0) {
-                *four = [t[0], t[1], t[4], t[5]].xor([t[2], t[3], t[6], t[7]]);
-            }
-        }
-        _ => {
-            let (table, bit) = (table.as_chunks::<4>().0, 1 << (variable - 2));
-            for (i, four) in fours.enumerate() {
-                let at_zero = i + (i & !(bit - 1));
-                *four = table[at_zero].xor(table[at_zero + bit]);
-            }
-        }
-    }
-}
-
-/// Subtracts a polynomial from a table of values, and clears its terms. The Möbius transform takes
-/// terms to values; its three lowest variables go last, in registers.
-fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
-    enable!(V, {
-        let eights = terms.as_chunks_mut::<8>().0;
-        for variable in 0..eights.len().ilog2() {
-            butterflies(eights, 1 << variable);
-        }
-        for (terms, values) in eights.iter_mut().zip(values.as_chunks_mut::<8>().0) {
-            let mut eight = std::mem::replace(terms, Bits::zero());
-            butterflies(&mut eight, 1);
-            butterflies(&mut eight, 2);
-            butterflies(&mut eight, 4);
-            *values = values.xor(eight);
+    with_derivative!(table, variable, four => {
+        for (i, [low, high]) in derivative.as_chunks_mut::<4>().0.as_chunks_mut().0.iter_mut().enumerate() {
+            (*low, *high) = (four(2 * i), four(2 * i + 1));
         }
     });
 }
 
+/// Subtracts a polynomial from a table of values, and clears its terms. The Möbius transform takes
+/// terms to values, several variables at a time in registers. The three lowest go last.
+fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
+    enable!(V, {
+        let (eights, mut stride) = (terms.as_chunks_mut::<8>().0, 1);
+        while stride < eights.len() {
+            stride *= match eights.len() / stride {
+                2 => transform_across::<V, 2>(eights, stride),
+                4 => transform_across::<V, 4>(eights, stride),
+                16 => transform_across::<V, 16>(eights, stride),
+                _ => transform_across::<V, 8>(eights, stride),
+            };
+        }
+        for (terms, values) in eights.iter_mut().zip(values.as_chunks_mut::<8>().0) {
+            *values = values.xor(transform(std::mem::replace(terms, Bits::zero())));
+        }
+    });
+}
+
+/// Transforms each `N` entries that lie `stride` eights apart, and returns `N`.
 #[inline(always)]
-fn butterflies<T: Bits>(table: &mut [T], half: usize) {
-    for i in 0..table.len() / 2 {
-        let at_zero = i + (i & !(half - 1));
-        table[at_zero + half] = table[at_zero + half].xor(table[at_zero]);
+fn transform_across<V: Lanes, const N: usize>(eights: &mut [[V; 8]], stride: usize) -> usize {
+    for block in eights.chunks_exact_mut(N * stride) {
+        for first in 0..stride {
+            for place in 0..8 {
+                let mut entries = [V::zero(); N];
+                for (i, entry) in entries.iter_mut().enumerate() {
+                    *entry = block[first + i * stride][place];
+                }
+                for (i, &entry) in transform(entries).iter().enumerate().skip(1) {
+                    block[first + i * stride][place] = entry;
+                }
+            }
+        }
     }
+    N
+}
+
+/// The Möbius transform in up to four variables.
+#[inline(always)]
+fn transform<T: Bits, const N: usize>(table: [T; N]) -> [T; N] {
+    butterflies::<T, N, 8>(butterflies::<T, N, 4>(butterflies::<T, N, 2>(butterflies::<T, N, 1>(
+        table,
+    ))))
+}
+
+#[inline(always)]
+fn butterflies<T: Bits, const N: usize, const BIT: usize>(mut table: [T; N]) -> [T; N] {
+    for i in 0..N {
+        if i & BIT != 0 {
+            table[i] = table[i].xor(table[i - BIT]);
+        }
+    }
+    table
 }

@@ -12,6 +12,7 @@ pub(crate) struct Sliced<'a, V> {
     /// The estimate's scratch.
     pub(super) scratch: Vec<V>,
     weldon: Option<Weldon<'a, V>>,
+    ahead: &'a [u8],
 }
 
 impl<'a, V: Lanes> Sliced<'a, V> {
@@ -19,16 +20,23 @@ impl<'a, V: Lanes> Sliced<'a, V> {
         Self {
             plan,
             scratch: Vec::new(),
+            ahead: &[],
             weldon: plan.code().is_weldon().then(|| Weldon::new(plan)),
         }
+    }
+
+    /// Has the next product bring these bytes into the cache.
+    pub(crate) fn fetch(&mut self, ahead: &'a [u8]) {
+        self.ahead = ahead;
     }
 
     /// Adds A times the message to the parity. This encodes a word whose parity is zero, and
     /// turns the parity of any other into its syndrome.
     pub(crate) fn add_parity(&mut self, planes: &mut [V]) {
+        let ahead = std::mem::take(&mut self.ahead);
         match &mut self.weldon {
-            Some(weldon) => weldon.add_parity(planes),
-            None => self.plan.parity().add(planes),
+            Some(weldon) => weldon.add_parity(planes, ahead),
+            None => self.plan.parity().add_fetching(planes, ahead),
         }
     }
 
@@ -56,9 +64,10 @@ impl<'a, V: Lanes> Sliced<'a, V> {
             clear(&mut planes[..self.plan.code().dimension()]);
             return Verdict { decoded: V::ones(), errors: 0 };
         }
+        let (scratch, ahead) = (&mut self.scratch, std::mem::take(&mut self.ahead));
         let weights = match &mut self.weldon {
-            Some(weldon) => weldon.find_errors(reach, planes, &mut self.scratch),
-            None => self.plan.find_errors(reach, planes, &mut self.scratch),
+            Some(weldon) => weldon.find_errors(reach, planes, scratch, ahead),
+            None => self.plan.find_errors(reach, planes, scratch, ahead),
         };
         Verdict { decoded: weights.within, errors: weights.total }
     }

@@ -5,27 +5,26 @@ use std::sync::Arc;
 use super::wire::product;
 use crate::code::ErrorTable;
 use crate::simd::planes::{any, clear, room};
-use crate::simd::{Lanes, Wiring, transpose};
+use crate::simd::{Lanes, Sums, transpose, wired_planes};
 
 pub(super) struct Table {
     table: Arc<ErrorTable>,
     /// From a word in planes k..2k to its signature in planes 0..k.
-    signature: Wiring,
+    signature: Sums,
 }
 
 impl Table {
     pub(super) fn new(table: &Arc<ErrorTable>, k: usize) -> Self {
         Self {
             table: Arc::clone(table),
-            signature: Wiring::cyclic(2 * k, k, [(0, product(k, k, &table.multiplier()))]),
+            signature: Sums::cyclic(2 * k, k, [(0, product(k, k, &table.multiplier()))]),
         }
     }
 
     pub(super) fn find_errors<V: Lanes>(&self, word: &mut [V], scratch: &mut Vec<V>) {
         let (k, stride) = (word.len(), word.len().div_ceil(8));
-        let count = Wiring::planes(2 * k, 1).max(transpose::plane_count(stride));
-        let (planes, packed) =
-            room(scratch, count + 8 * stride + transpose::OVERRUN).split_at_mut(count);
+        let count = wired_planes(2 * k, 1).max(transpose::plane_count(stride));
+        let (planes, packed) = room(scratch, count + 8 * stride + 16).split_at_mut(count);
         let packed: &mut [u8] = bytemuck::cast_slice_mut(packed);
 
         clear(&mut planes[..k]);

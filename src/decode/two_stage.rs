@@ -7,13 +7,13 @@ use super::reed::Reed;
 use super::table::Table;
 use crate::code::{Code, Cyclic, InnerCode};
 use crate::simd::planes::{add_in, clear};
-use crate::simd::{Lanes, Wiring};
+use crate::simd::{Lanes, Sums};
 
 pub(crate) struct TwoStage {
     first: InnerDecoder,
     second: InnerDecoder,
     /// Long division by g, from the lowest coefficient up, in place.
-    division: Wiring,
+    division: Sums,
     quotient_length: usize,
 }
 
@@ -26,7 +26,7 @@ impl TwoStage {
         Self {
             first: InnerDecoder::new(&cyclic.code, code),
             second: InnerDecoder::new(&cyclic.reversed_dual, code),
-            division: Wiring::sparse(k, steps),
+            division: Sums::sparse(steps),
             quotient_length,
         }
     }
@@ -35,7 +35,7 @@ impl TwoStage {
     pub(super) fn find_errors<V: Lanes>(
         &self,
         k: usize,
-        parity: &Wiring,
+        parity: &Sums,
         planes: &mut [V],
         scratch: &mut Vec<V>,
     ) {

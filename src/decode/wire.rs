@@ -1,7 +1,7 @@
 //! A code's matrix as wirings of planes.
 
 use crate::code::{Matrix, Shape};
-use crate::simd::{Rotation, Wiring};
+use crate::simd::{Rotation, Sums, Votes};
 
 /// The rotations that multiply a block by the polynomial with these exponents.
 pub(super) fn product(block: usize, k: usize, exponents: &[usize]) -> Vec<Rotation> {
@@ -14,40 +14,39 @@ fn transposed_product(block: usize, exponents: &[usize]) -> Vec<Rotation> {
 }
 
 /// Each parity bit, wired to the message bits that it sums.
-pub(super) fn rows(matrix: &Matrix) -> Wiring {
+pub(super) fn rows(matrix: &Matrix) -> Sums {
     let (dimension, length) = (matrix.columns(), matrix.columns() + matrix.rows());
     let blocks = matrix.lists().iter().enumerate();
     match matrix.shape() {
-        Shape::Stacked { k } => Wiring::cyclic(
+        Shape::Stacked { k } => Sums::cyclic(
             length,
             k,
             blocks.map(|(i, list)| (dimension + i * k, product(0, k, list))),
         ),
         // One circulant at a time, so that its block of the message stays in the cache.
         Shape::SideBySide { k } => {
-            Wiring::cyclic(length, k, blocks.map(|(i, list)| (dimension, product(i * k, k, list))))
+            Sums::cyclic(length, k, blocks.map(|(i, list)| (dimension, product(i * k, k, list))))
         }
-        Shape::Plain { .. } => Wiring::sparse(length, (dimension..).zip(matrix.row_lists())),
+        Shape::Plain { .. } => Sums::sparse((dimension..).zip(matrix.row_lists())),
     }
 }
 
 /// Each message bit, wired to the checks that it enters.
-pub(super) fn columns(matrix: &Matrix) -> Wiring {
+pub(super) fn columns(matrix: &Matrix) -> Votes {
     let (dimension, length) = (matrix.columns(), matrix.columns() + matrix.rows());
     let lists = matrix.lists().iter().enumerate();
     match matrix.shape() {
         Shape::Stacked { k } => {
             let checks = lists.flat_map(|(i, list)| transposed_product(dimension + i * k, list));
-            Wiring::cyclic(length, k, [(0, checks.collect())])
+            Votes::cyclic(length, k, [(0, checks.collect())])
         }
-        Shape::SideBySide { k } => Wiring::cyclic(
+        Shape::SideBySide { k } => Votes::cyclic(
             length,
             k,
             lists.map(|(i, list)| (i * k, transposed_product(dimension, list))),
         ),
-        Shape::Plain { .. } => Wiring::sparse(
-            length,
-            lists.map(|(bit, rows)| (bit, rows.iter().map(|row| dimension + row))),
-        ),
+        Shape::Plain { .. } => {
+            Votes::sparse(lists.map(|(bit, rows)| (bit, rows.iter().map(|row| dimension + row))))
+        }
     }
 }

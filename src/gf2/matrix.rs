@@ -2,7 +2,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
-use crate::simd::Lanes;
+use crate::simd::{Lanes, enable};
 
 /// Rows of whole vectors. Column j is bit j mod 8 of a row's byte ⌊j/8⌋.
 pub(crate) struct BitMatrix<V> {
@@ -30,36 +30,53 @@ impl<V: Lanes> BitMatrix<V> {
     /// Adds rows to each other until each has a pivot: a one, among the first `8 * bytes` columns,
     /// that is alone in its column. Returns the pivots, or `None` if the rows are dependent there.
     pub(crate) fn eliminate(&mut self, bytes: usize) -> Option<Vec<usize>> {
-        let mut pivot_row = vec![V::zero(); self.width];
-        let mut holders = vec![0; self.rows];
-        let mut pivots = Vec::with_capacity(self.rows);
-        for row in 0..self.rows {
-            let byte = self.row(row)[..bytes].iter().position(|&byte| byte != 0)?;
-            let bit = self.row(row)[byte].trailing_zeros() as usize;
-            pivots.push(8 * byte + bit);
+        let (mut pivots, mut owners) = (Vec::with_capacity(self.rows), vec![None; 8 * bytes]);
+        let (width, mut owned) = (self.width, Vec::new());
+        enable!(V, {
+            // The rows above are done: each pivot is alone in its column among them. So the rows
+            // that a new one needs are named by its own ones, which in a sparse matrix are few.
+            for row in 0..self.rows {
+                owned.clear();
+                owned.extend(ones(&self.row(row)[..bytes]).filter_map(|column| owners[column]));
+                let (above, rest) = self.vectors.split_at_mut(row * width);
+                let new = &mut rest[..width];
+                for &other in &owned {
+                    add(new, &above[other * width..]);
+                }
+                let pivot = ones(&cast_slice(new)[..bytes]).next()?;
+                pivots.push(pivot);
+                owners[pivot] = Some(row);
 
-            // Half of the rows hold the pivot, at random, so they are listed without a branch.
-            let mut count = 0;
-            let all: &[u8] = cast_slice(&self.vectors);
-            for (other, bits) in all.chunks_exact(self.width * V::BYTES).enumerate() {
-                holders[count] = other;
-                count += usize::from((bits[byte] >> bit & 1 == 1) & (other != row));
-            }
-
-            pivot_row.copy_from_slice(&self.vectors[row * self.width..][..self.width]);
-            let first = byte / V::BYTES;
-            V::enable(
-                #[inline(always)]
-                || {
-                    for holder in &holders[..count] {
-                        let target = &mut self.vectors[holder * self.width..][first..self.width];
-                        for (target, &source) in target.iter_mut().zip(&pivot_row[first..]) {
-                            *target = target.xor(source);
-                        }
+                let first = pivot / V::LANES;
+                for others in above.chunks_mut(64 * width) {
+                    // Which rows hold the pivot is random, so they are listed without a branch.
+                    let mut holders = 0u64;
+                    for other in cast_slice::<V, u8>(others).chunks_exact(width * V::BYTES).rev() {
+                        holders = holders << 1 | u64::from(other[pivot / 8] >> (pivot % 8) & 1);
                     }
-                },
-            );
-        }
-        Some(pivots)
+                    while holders != 0 {
+                        let other = holders.trailing_zeros() as usize;
+                        add(&mut others[other * width + first..], &new[first..]);
+                        holders &= holders - 1;
+                    }
+                }
+            }
+            Some(pivots)
+        })
+    }
+}
+
+/// The columns in which a row has a one, rising.
+fn ones(row: &[u8]) -> impl Iterator<Item = usize> {
+    let bytes = row.iter().enumerate().filter(|(_, byte)| **byte != 0);
+    bytes.flat_map(|(i, byte)| {
+        (0..8).filter(move |bit| byte >> bit & 1 == 1).map(move |bit| 8 * i + bit)
+    })
+}
+
+#[inline(always)]
+fn add<V: Lanes>(row: &mut [V], other: &[V]) {
+    for (vector, &other) in row.iter_mut().zip(other) {
+        *vector = vector.xor(other);
     }
 }

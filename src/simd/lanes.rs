@@ -139,6 +139,14 @@ pub(crate) trait Lanes: Bits + Bytes + Pod + Send + Sync {
     }
 }
 
+/// Repeats a statement for each index of a short array, which then stays in registers.
+macro_rules! each_of {
+    ($size:ident, $i:ident => $body:expr) => {{
+        const { assert!($size <= 8) };
+        unroll_eight!($i => if $i < $size { $body })
+    }};
+}
+
 /// Neighbouring planes handled as one, so that an index is loaded once for them all.
 impl<V: Bits, const N: usize> Bits for [V; N] {
     #[inline(always)]
@@ -153,41 +161,31 @@ impl<V: Bits, const N: usize> Bits for [V; N] {
 
     #[inline(always)]
     fn xor(mut self, other: Self) -> Self {
-        for i in 0..N {
-            self[i] = self[i].xor(other[i]);
-        }
+        each_of!(N, i => self[i] = self[i].xor(other[i]));
         self
     }
 
     #[inline(always)]
     fn and(mut self, other: Self) -> Self {
-        for i in 0..N {
-            self[i] = self[i].and(other[i]);
-        }
+        each_of!(N, i => self[i] = self[i].and(other[i]));
         self
     }
 
     #[inline(always)]
     fn or(mut self, other: Self) -> Self {
-        for i in 0..N {
-            self[i] = self[i].or(other[i]);
-        }
+        each_of!(N, i => self[i] = self[i].or(other[i]));
         self
     }
 
     #[inline(always)]
     fn xor3(mut self, b: Self, c: Self) -> Self {
-        for i in 0..N {
-            self[i] = self[i].xor3(b[i], c[i]);
-        }
+        each_of!(N, i => self[i] = self[i].xor3(b[i], c[i]));
         self
     }
 
     #[inline(always)]
     fn full_add(mut self, mut b: Self, c: Self) -> (Self, Self) {
-        for i in 0..N {
-            (self[i], b[i]) = self[i].full_add(b[i], c[i]);
-        }
+        each_of!(N, i => (self[i], b[i]) = self[i].full_add(b[i], c[i]));
         (self, b)
     }
 }

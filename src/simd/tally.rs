@@ -16,7 +16,7 @@ struct Tally<T, const DIGITS: usize> {
 
 impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
     #[inline(always)]
-    fn count<I>(threshold: usize, voters: &[I], vote: impl Fn(&I) -> T) -> Self {
+    fn new(threshold: usize) -> Self {
         debug_assert!((1..=1 << DIGITS).contains(&threshold));
         let start = (1 << DIGITS) - threshold;
         let mut tally = Self { digits: [T::zero(); DIGITS], reached: T::zero() };
@@ -25,33 +25,67 @@ impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
                 *digit = T::ones();
             }
         }
-        let (eights, rest) = voters.as_chunks::<8>();
-        for [a, b, c, d, e, f, g, h] in eights {
-            let low = tally.add_four([a, b, c, d], &vote);
-            let high = tally.add_four([e, f, g, h], &vote);
-            let carry = tally.add_two(2, low, high);
-            tally.add_one(3, carry);
-        }
-        let (fours, rest) = rest.as_chunks::<4>();
-        if let [[a, b, c, d]] = fours {
-            let carry = tally.add_four([a, b, c, d], &vote);
-            tally.add_one(2, carry);
-        }
+        tally
+    }
+
+    #[inline(always)]
+    fn count<I>(threshold: usize, voters: &[I], vote: impl Fn(&I) -> T) -> Self {
+        let mut tally = Self::new(threshold);
+        tally.add_all(voters, &vote);
+        tally
+    }
+
+    #[inline(always)]
+    fn add_all<I>(&mut self, voters: &[I], vote: &impl Fn(&I) -> T) {
+        let (fours, rest) = voters.as_chunks::<4>();
+        self.add_fours(
+            fours.len(),
+            #[inline(always)]
+            |four, pair| (vote(&fours[four][2 * pair]), vote(&fours[four][2 * pair + 1])),
+        );
         if let [a, b, ..] = rest {
-            let carry = tally.add_two(0, vote(a), vote(b));
-            tally.add_one(1, carry);
+            let carry = self.add_two(0, vote(a), vote(b));
+            self.add_one(1, carry);
         }
         if let [last] | [_, _, last] = rest {
-            tally.add_one(0, vote(last));
+            self.add_one(0, vote(last));
         }
-        tally
+    }
+
+    /// Adds `count` fours of votes, of which `pair(i, 0)` and `pair(i, 1)` are the i-th.
+    #[inline(always)]
+    fn add_fours(&mut self, count: usize, pair: impl Fn(usize, usize) -> (T, T)) {
+        // The first sixteen are spelled out, so that a short list of known length has no loop.
+        if count >= 2 {
+            self.add_eight(0, &pair);
+        }
+        if count >= 4 {
+            self.add_eight(1, &pair);
+        }
+        for eight in 2..count / 2 {
+            self.add_eight(eight, &pair);
+        }
+        if count % 2 == 1 {
+            let carry = self.add_four(count - 1, &pair);
+            self.add_one(2, carry);
+        }
+    }
+
+    #[inline(always)]
+    fn add_eight(&mut self, eight: usize, pair: &impl Fn(usize, usize) -> (T, T)) {
+        let low = self.add_four(2 * eight, pair);
+        let high = self.add_four(2 * eight + 1, pair);
+        let carry = self.add_two(2, low, high);
+        self.add_one(3, carry);
     }
 
     /// Adds four votes, and returns the carry into digit 2.
     #[inline(always)]
-    fn add_four<I>(&mut self, [a, b, c, d]: [&I; 4], vote: &impl Fn(&I) -> T) -> T {
-        let low = self.add_two(0, vote(a), vote(b));
-        let high = self.add_two(0, vote(c), vote(d));
+    fn add_four(&mut self, four: usize, pair: &impl Fn(usize, usize) -> (T, T)) -> T {
+        let (a, b) = pair(four, 0);
+        let low = self.add_two(0, a, b);
+        let (c, d) = pair(four, 1);
+        let high = self.add_two(0, c, d);
         self.add_two(1, low, high)
     }
 
@@ -93,6 +127,63 @@ pub(crate) fn reaches<T: Bits, I>(
         ..=16 => Tally::<T, 4>::count(threshold, voters, vote).reached_with(extra),
         17..=256 => Tally::<T, 8>::count(threshold, voters, vote).reached_with(extra),
         _ => Tally::<T, MAX_DIGITS>::count(threshold, voters, vote).reached_with(extra),
+    }
+}
+
+/// [`reaches`] on two planes, for a threshold of at most 16 that most planes stay far below. The
+/// last voters are asked only where they could make a difference.
+#[inline(always)]
+pub(super) fn reaches_rarely<V: Lanes, I>(
+    threshold: usize,
+    extra: [V; 2],
+    voters: &[I],
+    vote: impl Fn(&I) -> [V; 2],
+) -> [V; 2] {
+    /// With `extra`, these add at most 7, so a count that is below 9 without them cannot overflow.
+    const LAST: usize = 6;
+    if voters.len() <= 2 * LAST {
+        return Tally::<_, 4>::count(threshold, voters, vote).reached_with(extra);
+    }
+    let (first, last) = voters.split_at(voters.len() - LAST);
+    let mut tally = Tally::<_, 4>::new(threshold);
+    tally.add_all(first, &vote);
+    let [ones, twos, fours, eights] = tally.digits;
+    let [a, b] = ones.or(twos).or(fours).and(eights).or(tally.reached);
+    if a.or(b).is_zero() {
+        return Bits::zero();
+    }
+    tally.add_all(last, &vote);
+    tally.reached_with(extra)
+}
+
+/// The lanes in which at least `threshold` votes are set, of `four(0)` to `four(count - 1)`.
+#[inline(always)]
+pub(crate) fn reaches_by_fours<T: Bits>(
+    threshold: usize,
+    count: usize,
+    four: impl Fn(usize) -> [T; 4],
+) -> T {
+    #[inline(always)]
+    fn with_digits<T: Bits, const DIGITS: usize>(
+        threshold: usize,
+        count: usize,
+        four: impl Fn(usize) -> [T; 4],
+    ) -> T {
+        let mut tally = Tally::<T, DIGITS>::new(threshold);
+        tally.add_fours(
+            count,
+            #[inline(always)]
+            |i, pair| {
+                let votes = four(i);
+                (votes[2 * pair], votes[2 * pair + 1])
+            },
+        );
+        tally.reached
+    }
+    match threshold {
+        ..=8 => with_digits::<T, 3>(threshold, count, four),
+        9..=64 => with_digits::<T, 6>(threshold, count, four),
+        _ => with_digits::<T, MAX_DIGITS>(threshold, count, four),
     }
 }
 

@@ -11,15 +11,16 @@
 //! registers. The first *folds* eight words, so that a byte holds one coordinate of all eight.
 //! The second transposes the bytes of sixteen such rows, in place.
 
+use super::ahead::Ahead;
 use super::enable::enable;
-use super::lanes::{CACHE_LINE, Lanes, unroll_eight};
+use super::lanes::{Lanes, MAX_VECTOR_BYTES, unroll_eight};
 
 /// The coordinates, and the words, of a tile.
 const TILE: usize = 128;
 const TILE_BYTES: usize = TILE / 8;
 
-/// How far a transposition may read or write past the last word.
-pub(crate) const OVERRUN: usize = TILE_BYTES;
+/// The tiles that take their first pass together, so that a line of a word is fetched only once.
+const BAND: usize = 8;
 
 /// The planes that a transposition fills, for words of `stride` bytes.
 pub(crate) fn plane_count(stride: usize) -> usize {
@@ -32,48 +33,78 @@ pub(crate) fn word_of_lane<V: Lanes>(lane: usize) -> usize {
     lane % TILE * (V::LANES / TILE) + lane / TILE
 }
 
-/// Slices the first `V::LANES` words of `stride` bytes. The planes past a word's end get junk.
-pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V]) {
+/// Slices the first `V::LANES` words of `stride` bytes, and brings `ahead` into the cache meanwhile.
+/// Words that are not there count as zero. The planes past a word's end get junk.
+pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V], ahead: &[u8]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
-    let step = V::LANES / TILE * stride;
-    // The next block is fetched meanwhile, a few cache lines with each group of words.
-    let next = words.get(V::LANES * stride..).unwrap_or_default().as_chunks::<CACHE_LINE>().0;
-    let mut next = next[..next.len().min(V::LANES * stride / CACHE_LINE)].chunks(V::BYTES / 8);
-    enable!(V, {
-        for (column, tile) in tiles.iter_mut().enumerate() {
+    let (group_bytes, span) = group_sizes::<V>(stride);
+    let mut ahead = Ahead::new(ahead, 16 * tiles.len());
+    enable!(V, move {
+        for (band, tiles) in tiles.chunks_mut(BAND).enumerate() {
             for group in 0..16 {
-                for line in next.next().unwrap_or_default() {
-                    V::prefetch(&line[0]);
+                for (column, tile) in (band * BAND..).zip(&mut *tiles) {
+                    ahead.step::<V>();
+                    let rest = words.get(group * group_bytes + column * TILE_BYTES..).unwrap_or_default();
+                    let rows = fold(match rest.get(..span) {
+                        Some(whole) => V::gather(whole, stride),
+                        None => V::gather(&gather_last(rest, stride), TILE_BYTES),
+                    });
+                    unroll_eight!(i => tile[folded_coordinate::<V>(i, group)] = rows[i]);
                 }
-                let rows =
-                    fold(V::gather(&words[8 * group * step + column * TILE_BYTES..], stride));
-                unroll_eight!(i => tile[folded_coordinate::<V>(i, group)] = rows[i]);
             }
-            transpose_bytes(tile);
+            for tile in tiles.iter_mut().rev() {
+                transpose_bytes(tile);
+            }
         }
     });
 }
 
-/// The inverse of [`slice()`]. It leaves junk in `planes`, and in up to [`OVERRUN`] bytes after
-/// the last word.
+/// The inverse of [`slice()`], for as many words as there is room for. It leaves junk in `planes`,
+/// and in up to 15 bytes after the last lane's word.
 pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
-    let step = V::LANES / TILE * stride;
-    enable!(V, {
+    let (group_bytes, span) = group_sizes::<V>(stride);
+    enable!(V, move {
         // A word's last tile spills into the next word, so it is written first.
         for (column, tile) in tiles.iter_mut().enumerate().rev() {
             transpose_bytes(tile);
             for group in 0..16 {
+                let Some(rest) = words.get_mut(group * group_bytes + column * TILE_BYTES..) else { break };
                 let mut rows = [V::zero(); 8];
                 unroll_eight!(i => rows[i] = tile[folded_coordinate::<V>(i, group)]);
-                V::scatter(
-                    unfold(rows),
-                    &mut words[8 * group * step + column * TILE_BYTES..],
-                    stride,
-                );
+                let rows = unfold(rows);
+                match rest.get_mut(..span) {
+                    Some(whole) => V::scatter(rows, whole, stride),
+                    None => scatter_last(bytemuck::cast_slice(&{ rows }), rest, stride),
+                }
             }
         }
     });
+}
+
+/// The bytes of the words that are folded together, and those that one tile of them spans.
+fn group_sizes<V: Lanes>(stride: usize) -> (usize, usize) {
+    let words = V::LANES / 16;
+    (words * stride, (words - 1) * stride + TILE_BYTES)
+}
+
+/// The pieces of a group that runs past the end of the words, side by side and padded with zeros.
+#[cold]
+fn gather_last(words: &[u8], stride: usize) -> [u8; 8 * MAX_VECTOR_BYTES] {
+    let mut pieces = [0; 8 * MAX_VECTOR_BYTES];
+    for (piece, word) in pieces.chunks_exact_mut(TILE_BYTES).zip(words.chunks(stride)) {
+        let size = word.len().min(TILE_BYTES);
+        piece[..size].copy_from_slice(&word[..size]);
+    }
+    pieces
+}
+
+#[cold]
+fn scatter_last(pieces: &[u8], words: &mut [u8], stride: usize) {
+    for (piece, word) in pieces.chunks_exact(TILE_BYTES).zip(words.chunks_mut(stride)) {
+        let size = word.len().min(TILE_BYTES);
+        word[..size].copy_from_slice(&piece[..size]);
+    }
 }
 
 /// The first pass: afterwards each byte holds one bit of all eight rows.
@@ -177,10 +208,10 @@ mod tests {
         fn run<V: Lanes>(self) {
             let stride = self.0;
             let size = V::LANES * stride;
-            let mut words = vec![0; size + OVERRUN];
+            let mut words = vec![0; size];
             Xoshiro256PlusPlus::seed_from_u64(stride as u64).fill_bytes(&mut words);
             let mut planes = vec![V::zero(); plane_count(stride)];
-            slice(&words, stride, &mut planes);
+            slice(&words, stride, &mut planes, &[]);
             for (i, plane) in planes[..8 * stride].iter().enumerate() {
                 let set = |&lane: &usize| {
                     words[word_of_lane::<V>(lane) * stride + i / 8] >> (i % 8) & 1 == 1

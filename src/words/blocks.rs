@@ -2,33 +2,28 @@
 
 use crate::simd::Lanes;
 use crate::simd::planes::clear;
-use crate::simd::transpose::{self, OVERRUN};
+use crate::simd::transpose;
 
 /// The planes of one block, and the way into and out of them.
 pub(crate) struct Block<V> {
     pub(crate) planes: Vec<V>,
-    /// The last words of a chunk go through this buffer, since transposition overruns.
-    padded: Vec<u8>,
 }
 
 impl<V: Lanes> Block<V> {
     /// At least `planes` planes, and enough for words of up to `bits` bits.
     pub(crate) fn new(planes: usize, bits: usize) -> Self {
         let planes = planes.max(transpose::plane_count(bits.div_ceil(8)));
-        Self { planes: vec![V::zero(); planes], padded: Vec::new() }
+        Self { planes: vec![V::zero(); planes] }
     }
 
     /// Slices the first words of `words`. The lanes past the last one get the zero word.
     pub(crate) fn load(&mut self, words: &[u8], bits: usize) {
-        let stride = bits.div_ceil(8);
-        if words.len() >= V::LANES * stride + OVERRUN {
-            transpose::slice(words, stride, &mut self.planes);
-        } else {
-            self.padded.clear();
-            self.padded.extend_from_slice(words);
-            self.padded.resize(V::LANES * stride + OVERRUN, 0);
-            transpose::slice(&self.padded, stride, &mut self.planes);
-        }
+        self.load_fetching(words, bits, next_block::<V>(words, bits));
+    }
+
+    /// The same, while `ahead` and not the next block is brought into the cache.
+    pub(crate) fn load_fetching(&mut self, words: &[u8], bits: usize, ahead: &[u8]) {
+        transpose::slice(words, bits.div_ceil(8), &mut self.planes, ahead);
     }
 
     /// Packs the first `bits` planes into as many words as fit, and leaves junk in the planes and
@@ -36,15 +31,13 @@ impl<V: Lanes> Block<V> {
     pub(crate) fn store(&mut self, bits: usize, words: &mut [u8]) {
         let stride = bits.div_ceil(8);
         clear(&mut self.planes[bits..8 * stride]);
-        if words.len() >= V::LANES * stride + OVERRUN {
-            transpose::unslice(&mut self.planes, stride, words);
-        } else {
-            self.padded.resize(V::LANES * stride + OVERRUN, 0);
-            transpose::unslice(&mut self.planes, stride, &mut self.padded);
-            let size = words.len().min(V::LANES * stride);
-            words[..size].copy_from_slice(&self.padded[..size]);
-        }
+        transpose::unslice(&mut self.planes, stride, words);
     }
+}
+
+/// The words that follow the first block, as far as they are in the second.
+pub(crate) fn next_block<V: Lanes>(words: &[u8], bits: usize) -> &[u8] {
+    words.chunks(V::LANES * bits.div_ceil(8)).nth(1).unwrap_or_default()
 }
 
 /// The words of a block that these lanes hold, in no order.

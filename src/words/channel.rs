@@ -1,6 +1,6 @@
 use rand::{Rng, RngExt, SeedableRng};
-use rand_distr::Exp1;
-use rand_xoshiro::Xoshiro256PlusPlus;
+use rand_distr::{Distribution, Exp1};
+use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 
 use super::batch::{Sizes, whole_words};
 use super::{Reader, Writer, stream};
@@ -62,35 +62,75 @@ impl Channel {
     pub fn corrupt_batch(&self, first: u64, words: &mut [u8]) -> Result<(), Error> {
         let stride = self.length.div_ceil(8);
         whole_words(words.len() as u64, stride)?;
-        let mut errors = vec![0u8; stride];
-        for (i, word) in words.chunks_exact_mut(stride).enumerate() {
-            let mut random =
-                Xoshiro256PlusPlus::seed_from_u64(self.key ^ first.wrapping_add(i as u64));
-            match self.noise {
-                Noise::Errors(count) => {
-                    // Floyd's sampling: one draw for each error, however many there are.
-                    for last in self.length - count..self.length {
-                        let drawn = random.random_range(0..=last);
-                        let position =
-                            if errors[drawn / 8] >> (drawn % 8) & 1 == 1 { last } else { drawn };
-                        errors[position / 8] |= 1 << (position % 8);
-                    }
-                    word.iter_mut()
-                        .zip(&mut errors)
-                        .for_each(|(byte, error)| *byte ^= std::mem::take(error));
+        let random = |word: usize| generator(self.key ^ first.wrapping_add(word as u64));
+        match self.noise {
+            Noise::Errors(count) => self.flip_exactly(count, words, random),
+            Noise::Gap(scale) => self.flip_after_gaps(scale, words, random),
+        }
+        Ok(())
+    }
+
+    /// Floyd's sampling: one draw for each error, however many there are.
+    fn flip_exactly(
+        &self,
+        count: usize,
+        words: &mut [u8],
+        random: impl Fn(usize) -> Xoshiro256PlusPlus,
+    ) {
+        let mut errors = vec![0u8; self.length.div_ceil(8)];
+        for (i, word) in words.chunks_exact_mut(errors.len()).enumerate() {
+            let mut random = random(i);
+            for last in self.length - count..self.length {
+                let drawn = random.random_range(0..=last);
+                let position = if errors[drawn / 8] >> (drawn % 8) & 1 == 1 { last } else { drawn };
+                errors[position / 8] |= 1 << (position % 8);
+            }
+            word.iter_mut()
+                .zip(&mut errors)
+                .for_each(|(byte, error)| *byte ^= std::mem::take(error));
+        }
+    }
+
+    /// No branch can guess where a word's errors end. So many words draw a gap in turn, and those
+    /// that have passed their end drop out without one.
+    ///
+    /// Drawing, dropping out and flipping are separate loops, because some CPUs let no load pass
+    /// a store whose address is not yet known.
+    fn flip_after_gaps(
+        &self,
+        scale: f64,
+        words: &mut [u8],
+        random: impl Fn(usize) -> Xoshiro256PlusPlus,
+    ) {
+        const TOGETHER: usize = 256;
+        let (length, stride) = (self.length as u32, self.length.div_ceil(8));
+        let mut generators = vec![random(0); TOGETHER];
+        let generators: &mut [_; TOGETHER] =
+            generators.first_chunk_mut().expect("they were just made");
+        for (group, words) in words.chunks_mut(TOGETHER * stride).enumerate() {
+            // Each word that goes on, and the position after its last error.
+            let (mut going, mut count) = ([(0u8, 0u32); TOGETHER], words.len() / stride);
+            for word in 0..count {
+                (generators[word], going[word].0) = (random(group * TOGETHER + word), word as u8);
+            }
+            while count > 0 {
+                for (word, next) in &mut going[..count] {
+                    let gap: f64 = Exp1.sample(&mut generators[usize::from(*word)]);
+                    *next += (gap * scale) as i32 as u32 + 1;
                 }
-                Noise::Gap(scale) => {
-                    let mut gap =
-                        || (random.sample::<f64, _>(Exp1) * scale).min(self.length as f64) as usize;
-                    let mut position = gap();
-                    while position < self.length {
-                        word[position / 8] ^= 1 << (position % 8);
-                        position += 1 + gap();
-                    }
+                let mut kept = 0;
+                for i in 0..count {
+                    let walker = going[i];
+                    going[kept % TOGETHER] = walker;
+                    kept += usize::from(walker.1 <= length);
+                }
+                count = kept;
+                for &(word, next) in &going[..count] {
+                    let position = next as usize - 1;
+                    words[usize::from(word) * stride + position / 8] ^= 1 << (position % 8);
                 }
             }
         }
-        Ok(())
     }
 
     /// Corrupts a file of any size in bounded memory, and returns the number of words.
@@ -101,4 +141,12 @@ impl Channel {
         };
         stream::run(Sizes::of_bits(self.length, self.length), input, output, work, |()| ())
     }
+}
+
+/// The generator that `seed_from_u64` gives, without its call and its trip through memory.
+#[inline(always)]
+fn generator(seed: u64) -> Xoshiro256PlusPlus {
+    let mut mixer = SplitMix64::from_seed(seed.to_le_bytes());
+    let state: [[u8; 8]; 4] = std::array::from_fn(|_| mixer.next_u64().to_le_bytes());
+    Xoshiro256PlusPlus::from_seed(bytemuck::cast(state))
 }

@@ -3,7 +3,7 @@
 //! Real files are mostly clean. Where a block's syndrome shows few damaged words, its messages are
 //! copied from the input as they are, and the damaged words wait until they fill a block.
 
-use super::blocks::{Block, map_blocks, words_in};
+use super::blocks::{Block, map_blocks, next_block, words_in};
 use crate::decode::{Plan, Reach, Sliced};
 use crate::simd::planes::{any, clear, combine};
 use crate::simd::{Kernel, Lanes};
@@ -76,13 +76,17 @@ impl Kernel for Decode<'_> {
             waiting: Vec::new(),
             outcome: Outcome { words: words as u64, ..Outcome::default() },
             job: self,
+            fetches_late: false,
+            unfetched: &[],
         };
         for first in (0..words).step_by(V::LANES) {
             let received = &run.job.received[first * stride..];
-            let damaged = run.take_syndrome(received);
+            let damaged = run.take_syndrome(received, next_block::<V>(received, length));
             let count = damaged.count_ones();
             run.outcome.damaged += count;
-            if count * DENSE > V::LANES.min(words - first) as u64 {
+            let dense = count * DENSE > V::LANES.min(words - first) as u64;
+            run.fetches_late = dense && run.job.plan.multiplies_again(run.job.reach);
+            if dense {
                 run.correct(damaged, |word| first + word);
                 run.block.store(run.job.output_bits, &mut run.job.output[first * output_stride..]);
                 continue;
@@ -109,12 +113,20 @@ struct Run<'a, V> {
     /// The damaged words of sparse blocks.
     waiting: Vec<usize>,
     outcome: Outcome,
+    /// Whether a part of the next block is left for the decoder's second product to fetch.
+    fetches_late: bool,
+    unfetched: &'a [u8],
 }
 
-impl<V: Lanes> Run<'_, V> {
-    /// Slices a block, and returns its damaged lanes.
-    fn take_syndrome(&mut self, received: &[u8]) -> V {
-        self.block.load(received, self.job.plan.code().length());
+impl<'a, V: Lanes> Run<'a, V> {
+    /// Slices a block, and returns its damaged lanes. Meanwhile `next` comes from memory.
+    fn take_syndrome(&mut self, received: &[u8], next: &'a [u8]) -> V {
+        let (next, rest) =
+            next.split_at(if self.fetches_late { next.len() * 3 / 5 } else { next.len() });
+        let (sooner, later) = next.split_at(next.len() / 3);
+        self.unfetched = rest;
+        self.block.load_fetching(received, self.job.plan.code().length(), sooner);
+        self.sliced.fetch(later);
         // The syndrome overwrites the parity; the message lasts until `correct`.
         let parity = self.job.plan.code().dimension()..self.job.output_bits;
         self.kept[parity.clone()].copy_from_slice(&self.block.planes[parity]);
@@ -125,6 +137,7 @@ impl<V: Lanes> Run<'_, V> {
     fn correct(&mut self, damaged: V, index: impl Fn(usize) -> usize) {
         let (planes, dimension) = (&mut self.block.planes, self.job.plan.code().dimension());
         self.kept[..dimension].copy_from_slice(&planes[..dimension]);
+        self.sliced.fetch(self.unfetched);
         let verdict = self.sliced.explain_syndrome(self.job.reach, damaged, planes);
         combine(
             &mut planes[..self.kept.len()],
@@ -148,7 +161,7 @@ impl<V: Lanes> Run<'_, V> {
         waiting
             .iter()
             .for_each(|word| words.extend_from_slice(&received[word * stride..][..stride]));
-        let damaged = self.take_syndrome(&words);
+        let damaged = self.take_syndrome(&words, &[]);
         self.correct(damaged, |word| waiting[word]);
         self.block.store(self.job.output_bits, &mut words);
         for (word, corrected) in waiting.iter().zip(words.chunks(output_stride)) {
@@ -157,18 +170,24 @@ impl<V: Lanes> Run<'_, V> {
     }
 }
 
-/// Copies the first `bits` of up to `count` words. It may leave junk in the next word's place.
+/// Copies the first `bits` of up to `count` words. It may leave junk in the next words' places.
 fn copy_starts(words: &[u8], stride: usize, bits: usize, count: usize, output: &mut [u8]) {
     /// A copy of a fixed size is a few instructions, and any other is a call.
-    const SHORT: usize = 64;
-    let size = bits.div_ceil(8);
-    for word in 0..count.min(words.len() / stride) {
-        let (from, to) = (&words[word * stride..], &mut output[word * size..]);
-        let last = from[size - 1] & u8::MAX >> (8 * size - bits);
-        match (from.first_chunk::<SHORT>(), to.first_chunk_mut::<SHORT>()) {
-            (Some(from), Some(to)) if size <= SHORT => *to = *from,
-            _ => to[..size].copy_from_slice(&from[..size]),
-        }
-        to[size - 1] = last;
+    const SHORT: usize = 48;
+    let (size, count) = (bits.div_ceil(8), count.min(words.len() / stride));
+    let (last, mut done) = (u8::MAX >> (8 * size - bits), 0);
+    while size <= SHORT
+        && done < count
+        && let Some(from) = words[done * stride..].first_chunk::<SHORT>()
+        && let Some(to) = output[done * size..].first_chunk_mut::<SHORT>()
+    {
+        *to = *from;
+        to[size - 1] = from[size - 1] & last;
+        done += 1;
+    }
+    for word in done..count {
+        let (from, to) = (&words[word * stride..][..size], &mut output[word * size..][..size]);
+        to.copy_from_slice(from);
+        to[size - 1] = from[size - 1] & last;
     }
 }

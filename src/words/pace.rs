@@ -11,7 +11,7 @@ impl Pace {
     /// Several need chunks that are worth waking each other for.
     pub(super) fn here() -> Self {
         match rayon::current_num_threads() {
-            1 => Self { chunk_bytes: 256 << 10, slots: 1 },
+            1 => Self { chunk_bytes: 512 << 10, slots: 1 },
             threads => Self { chunk_bytes: 1 << 20, slots: 2 * threads + 2 },
         }
     }

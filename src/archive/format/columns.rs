@@ -22,7 +22,7 @@ use super::header::Hash;
 use super::stripe::Stripe;
 use crate::decode::{Plan, Sliced};
 use crate::simd::planes::{clear, room};
-use crate::simd::{Backend, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES};
+use crate::simd::{Backend, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES, enable};
 
 /// The scratch of all bands together, whatever the number of cores.
 const SCRATCH_BYTES: usize = 48 << 20;
@@ -160,29 +160,25 @@ impl Band<'_> {
 
     fn load<V: Lanes>(&self, bytes: &Range<usize>, loaded: usize, group: &mut [V]) {
         let (size, dimension) = (self.plan.planes(), self.plan.code().dimension());
-        V::enable(
-            #[inline(always)]
-            || {
-                for (coordinate, piece) in self.pieces[..loaded].iter().enumerate() {
-                    self.prefetch::<V>(coordinate + PREFETCH_AHEAD, bytes);
-                    let inversion = self.inversion(dimension, coordinate);
-                    let mut rest = &piece[bytes.start.min(piece.len())..bytes.end.min(piece.len())];
-                    for plane in group[coordinate..].iter_mut().step_by(size) {
-                        if rest.len() >= V::BYTES {
-                            *plane =
-                                V::load(rest).xor(V::splat(u64::from_ne_bytes([inversion; 8])));
-                            rest = &rest[V::BYTES..];
-                        } else {
-                            *plane = V::zero();
-                            let lanes = bytemuck::bytes_of_mut(plane).iter_mut();
-                            lanes
-                                .zip(std::mem::take(&mut rest))
-                                .for_each(|(lanes, byte)| *lanes = byte ^ inversion);
-                        }
+        enable!(V, {
+            for (coordinate, piece) in self.pieces[..loaded].iter().enumerate() {
+                self.prefetch::<V>(coordinate + PREFETCH_AHEAD, bytes);
+                let inversion = self.inversion(dimension, coordinate);
+                let mut rest = &piece[bytes.start.min(piece.len())..bytes.end.min(piece.len())];
+                for plane in group[coordinate..].iter_mut().step_by(size) {
+                    if rest.len() >= V::BYTES {
+                        *plane = V::load(rest).xor(V::splat(u64::from_ne_bytes([inversion; 8])));
+                        rest = &rest[V::BYTES..];
+                    } else {
+                        *plane = V::zero();
+                        let lanes = bytemuck::bytes_of_mut(plane).iter_mut();
+                        lanes
+                            .zip(std::mem::take(&mut rest))
+                            .for_each(|(lanes, byte)| *lanes = byte ^ inversion);
                     }
                 }
-            },
-        );
+            }
+        });
     }
 
     fn store<V: Lanes>(
@@ -193,37 +189,33 @@ impl Band<'_> {
         group: &[V],
     ) -> u64 {
         let (size, dimension) = (self.plan.planes(), self.plan.code().dimension());
-        V::enable(
-            #[inline(always)]
-            || {
-                let mut changed = 0;
-                for (i, &coordinate) in stored.iter().enumerate() {
-                    if let Some(&later) = stored.get(i + PREFETCH_AHEAD) {
-                        self.prefetch::<V>(later, bytes);
-                    }
-                    let inversion =
-                        V::splat(u64::from_ne_bytes([self.inversion(dimension, coordinate); 8]));
-                    let piece = &mut *self.pieces[coordinate];
-                    let inside = bytes.start.min(piece.len())..bytes.end.min(piece.len());
-                    for (target, &plane) in piece[inside]
-                        .chunks_mut(V::BYTES)
-                        .zip(group[coordinate..].iter().step_by(size))
-                    {
-                        match store {
-                            Store::Parity => store_part(plane.xor(inversion), target),
-                            Store::Errors => {
-                                let old = load_part::<V>(target);
-                                store_part(old.xor(plane), target);
-                                if coordinate < dimension {
-                                    changed += plane.count_ones();
-                                }
+        enable!(V, {
+            let mut changed = 0;
+            for (i, &coordinate) in stored.iter().enumerate() {
+                if let Some(&later) = stored.get(i + PREFETCH_AHEAD) {
+                    self.prefetch::<V>(later, bytes);
+                }
+                let inversion =
+                    V::splat(u64::from_ne_bytes([self.inversion(dimension, coordinate); 8]));
+                let piece = &mut *self.pieces[coordinate];
+                let inside = bytes.start.min(piece.len())..bytes.end.min(piece.len());
+                for (target, &plane) in
+                    piece[inside].chunks_mut(V::BYTES).zip(group[coordinate..].iter().step_by(size))
+                {
+                    match store {
+                        Store::Parity => store_part(plane.xor(inversion), target),
+                        Store::Errors => {
+                            let old = load_part::<V>(target);
+                            store_part(old.xor(plane), target);
+                            if coordinate < dimension {
+                                changed += plane.count_ones();
                             }
                         }
                     }
                 }
-                changed
-            },
-        )
+            }
+            changed
+        })
     }
 }
 
