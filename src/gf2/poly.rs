@@ -1,7 +1,7 @@
 //! Polynomials over GF(2) of any degree, for building codes.
 
 use super::ring;
-use crate::simd::{Backend, Kernel, Lanes};
+use crate::simd::{Backend, Kernel, Lanes, enable};
 
 /// The coefficient of x^i is bit i mod 64 of word ⌊i/64⌋. The last word is not zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -102,10 +102,7 @@ impl Kernel for Product<'_> {
         let mut product = vec![0; factor.len()];
         let mut doubled = vec![0; ring::doubled_words(self.k)];
         ring::double(self.k, &factor, &mut doubled);
-        V::enable(
-            #[inline(always)]
-            || ring::add_product::<V>(self.k, &doubled, self.exponents, &mut product),
-        );
+        enable!(V, ring::add_product::<V>(self.k, &doubled, self.exponents, &mut product));
         product
     }
 }

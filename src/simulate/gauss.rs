@@ -7,6 +7,7 @@ use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
+use wide::u32x8;
 
 use crate::simd::{Kernel, Lanes, enable};
 
@@ -34,12 +35,16 @@ impl Streams {
     }
 
     #[inline(always)]
-    fn next(&mut self, i: usize) -> u32 {
-        let [a, b, c, d] = &mut self.0;
-        let result = a[i].wrapping_add(d[i]).rotate_left(7).wrapping_add(a[i]);
-        let (e, f) = (c[i] ^ a[i], d[i] ^ b[i]);
-        (a[i], b[i], c[i], d[i]) = (a[i] ^ f, b[i] ^ e, e ^ b[i] << 9, f.rotate_left(11));
-        result
+    fn fill(&mut self, draws: &mut [u32]) {
+        let [mut a, mut b, mut c, mut d] = self.0;
+        for draws in draws.as_chunks_mut::<STREAMS>().0 {
+            for i in 0..STREAMS {
+                draws[i] = a[i].wrapping_add(d[i]).rotate_left(7).wrapping_add(a[i]);
+                let (e, f) = (c[i] ^ a[i], d[i] ^ b[i]);
+                (a[i], b[i], c[i], d[i]) = (a[i] ^ f, b[i] ^ e, e ^ b[i] << 9, f.rotate_left(11));
+            }
+        }
+        self.0 = [a, b, c, d];
     }
 }
 
@@ -54,19 +59,21 @@ pub(super) struct Transmit<'a> {
 impl Kernel for Transmit<'_> {
     type Output = ();
 
+    /// Each stage is a short loop of its own, in place, so that many of its turns overlap.
     fn run<V: Lanes>(self) {
+        let Self { ratios, streams, word, received } = self;
+        let count = (8 * word.len()).next_multiple_of(2 * STREAMS);
+        let draws: &mut [u32] = bytemuck::cast_slice_mut(&mut received[..count]);
         enable!(V, move {
-            let mut streams = *self.streams;
-            let received = &mut self.received[..(8 * self.word.len()).next_multiple_of(2 * STREAMS)];
-            match self.ratios {
-                Ratios::Gaussian { mean } => gaussian(&mut streams, mean, received),
-                Ratios::Erased(rate) => erased(&mut streams, rate, received),
+            streams.fill(draws);
+            match ratios {
+                Ratios::Gaussian { mean } => gaussian(mean, draws),
+                Ratios::Erased(rate) => erased(rate, draws),
             }
-            *self.streams = streams;
-            for (eight, &byte) in received.as_chunks_mut::<8>().0.iter_mut().zip(self.word) {
-                for (ratio, sign) in eight.iter_mut().zip(&SIGNS[usize::from(byte)]) {
-                    *ratio = f32::from_bits(ratio.to_bits() ^ sign);
-                }
+            let bytes: &mut [u8] = bytemuck::cast_slice_mut(draws);
+            for (eight, &byte) in bytes.as_chunks_mut::<32>().0.iter_mut().zip(word) {
+                let signs: u32x8 = bytemuck::cast(SIGNS[usize::from(byte)]);
+                *eight = bytemuck::cast(signs ^ bytemuck::cast::<_, u32x8>(*eight));
             }
         });
     }
@@ -82,30 +89,29 @@ static SIGNS: [[u32; 8]; 256] = {
     table
 };
 
+/// Turns uniform draws into the bits of ratios. A pair has one in each half.
 #[inline(always)]
-fn gaussian(streams: &mut Streams, mean: f32, received: &mut [f32]) {
-    for [xs, ys] in received.as_chunks_mut::<STREAMS>().0.as_chunks_mut::<2>().0 {
-        for i in 0..STREAMS {
-            let (first, second) = (streams.next(i), streams.next(i));
-            // The radius, times the standard deviation, over √2.
-            let radius = (2.0 * mean * minus_ln(first)).sqrt();
-            // An angle within an eighth of a turn of the diagonal, and then a quadrant.
-            let (sine, cosine) = sin_cos(second as i32 as f32 * (FRAC_PI_2 / (1u64 << 32) as f32));
-            let signed =
-                |size: f32, bit: u32| f32::from_bits(size.to_bits() ^ (second << bit) & SIGN);
-            xs[i] = mean + signed(radius * (cosine - sine), 31);
-            ys[i] = mean + signed(radius * (cosine + sine), 30);
-        }
+fn gaussian(mean: f32, draws: &mut [u32]) {
+    let (xs, ys) = draws.split_at_mut(draws.len() / 2);
+    for x in &mut *xs {
+        *x = minus_ln(*x).to_bits();
+    }
+    for (x, y) in xs.iter_mut().zip(ys) {
+        // The radius, times the standard deviation, over √2.
+        let (radius, angle) = ((2.0 * mean * f32::from_bits(*x)).sqrt(), *y);
+        // An angle within an eighth of a turn of the diagonal, and then a quadrant.
+        let (sine, cosine) = sin_cos(angle as i32 as f32 * (FRAC_PI_2 / (1u64 << 32) as f32));
+        let signed = |size: f32, bit: u32| f32::from_bits(size.to_bits() ^ (angle << bit) & SIGN);
+        *x = (mean + signed(radius * (cosine - sine), 31)).to_bits();
+        *y = (mean + signed(radius * (cosine + sine), 30)).to_bits();
     }
 }
 
 #[inline(always)]
-fn erased(streams: &mut Streams, rate: f64, received: &mut [f32]) {
+fn erased(rate: f64, draws: &mut [u32]) {
     let below = (rate * f64::from(SIGN)).round() as u32;
-    for ratios in received.as_chunks_mut::<STREAMS>().0 {
-        for (i, ratio) in ratios.iter_mut().enumerate() {
-            *ratio = if streams.next(i) >> 1 < below { 0.0 } else { f32::INFINITY };
-        }
+    for draw in draws {
+        *draw = if *draw >> 1 < below { 0 } else { f32::INFINITY.to_bits() };
     }
 }
 
@@ -135,11 +141,11 @@ mod tests {
     use super::*;
     use crate::Backend;
 
-    fn draw(backend: Backend, ratios: Ratios, byte: u8) -> Vec<f32> {
+    fn draw(backend: Backend, ratios: Ratios, byte: u8, seed: u64) -> Vec<f32> {
         let (word, mut received) = (&vec![byte; 1 << 18], vec![0.0; 1 << 21]);
         backend.run(Transmit {
             ratios,
-            streams: &mut Streams::new(1),
+            streams: &mut Streams::new(seed),
             word,
             received: &mut received,
         });
@@ -159,18 +165,20 @@ mod tests {
     #[test]
     fn ratios_are_gaussian_and_the_same_on_every_back_end() {
         let ratios = Ratios::Gaussian { mean: 2.0 };
-        let drawn = draw(Backend::default(), ratios, 0);
-        assert!(Backend::variants().all(|backend| draw(backend, ratios, 0) == drawn));
+        let drawn = draw(Backend::default(), ratios, 0, 1);
+        assert!(Backend::variants().all(|backend| draw(backend, ratios, 0, 1) == drawn));
         for deviations in [-4.0, -3.0, -2.0, -1.0, -0.1, 0.0, 0.5, 1.5, 2.5, 4.0] {
             let above = libm::erfc(f64::from(deviations) / 2f64.sqrt()) / 2.0;
             assert_share(&drawn, |ratio| ratio > 2.0 + 2.0 * deviations, above);
         }
-        // The two halves of a pair, and neighbouring streams, are independent.
-        for apart in [1, STREAMS] {
-            let both = drawn.chunks(2 * STREAMS).map(|pairs| pairs[0].min(pairs[apart]));
+        // Neighbouring streams, the draws of one, and the two halves of a pair are independent.
+        let words = [1, 2, 3, 4].map(|seed| draw(Backend::default(), ratios, 0, seed));
+        for apart in [1, STREAMS, drawn.len() / 2] {
+            let pairs = words.iter().flat_map(|word| word.iter().zip(&word[apart..]).step_by(3));
+            let both = pairs.map(|(a, b)| a.min(*b));
             assert_share(&Vec::from_iter(both), |ratio| ratio > 4.0, 0.158_655f64.powi(2));
         }
-        let mixed = draw(Backend::default(), ratios, 0b110);
+        let mixed = draw(Backend::default(), ratios, 0b110, 1);
         assert_eq!(mixed[..4], [drawn[0], -drawn[1], -drawn[2], drawn[3]]);
     }
 
@@ -178,7 +186,7 @@ mod tests {
     fn erasures_have_their_rate() {
         for rate in [0.0, 0.38, 1.0] {
             assert_share(
-                &draw(Backend::default(), Ratios::Erased(rate), 0),
+                &draw(Backend::default(), Ratios::Erased(rate), 0, 1),
                 |ratio| ratio == 0.0,
                 rate,
             );

@@ -59,7 +59,7 @@ fn update<V: Lanes, const N: usize>(bits: &[u32], beliefs: &mut [V], messages: &
             let new = heard.magnitude().if_equal(weakest[i], to_weakest[i], to_others[i]);
             // A check records only the change that the belief had room for. Were it to take back
             // more than it gave, beliefs would wear away, and one word in thousands would be lost.
-            let changed = belief.saturating_plus(new.negated_by(heard).minus(old));
+            let changed = belief.saturating_plus(new.negated_by(heard).saturating_minus(old));
             (messages[i], *belief) = (old.plus(changed.minus(*belief)), changed);
         }
     }

@@ -9,8 +9,9 @@ use crate::simd::{Lanes, enable};
 const STEPS: f32 = 5.0;
 /// ln(1 + e^−x), rounded to steps, is the number of these that are above x.
 pub(super) const BENDS: [u8; 3] = [3, 6, 12];
-/// The strongest message of a check. A saturated belief less one message is still stronger.
-pub(super) const STRONGEST_MESSAGE: u8 = 63;
+/// The strongest message of a check. Weaker ones would leave more words trapped, and stronger
+/// ones would leave a belief no room for its other checks.
+pub(super) const STRONGEST_MESSAGE: u8 = 80;
 /// The strongest finite ratio, which one check can still overturn.
 const STRONGEST_RATIO: f32 = 60.0;
 /// An infinite ratio.

@@ -68,9 +68,10 @@ pub(super) fn parse_word(
     let mut count = 0;
     let mut push = |cell: &str| {
         let value = bit(cell).ok_or_else(|| {
-            let is_real =
-                cell.len() > 1 && cell.contains(['.', '-']) && cell.parse::<f64>().is_ok();
-            let hint = if is_real { SOFT_HINT } else { "" };
+            let is_ratio = |cell: &str| {
+                cell.contains(['.', '-']) && bit(cell).is_none() && cell.parse::<f64>().is_ok()
+            };
+            let hint = if cells(row).any(is_ratio) { SOFT_HINT } else { "" };
             error(cell, format!("expected 0 or 1, but found {:?}", abridge(cell)), hint)
         })?;
         if count == bits {
