@@ -70,19 +70,21 @@ impl Decoder {
     pub fn named(code: &Code, name: &str) -> Result<Self, Error> {
         let refuse = |reason: &str| code.refusal(reason.into());
         let paper =
-            |reach, checks| Method::Paper { plan: Arc::new(Plan::new(code)), reach, checks };
-        let method = match name {
-            "bounded" | "iterated" if code.paper().is_none() => {
+            |code, reach, checks| Method::Paper { plan: Arc::new(Plan::new(code)), reach, checks };
+        let method = match (name, code.paper()) {
+            ("bounded" | "iterated", None) => {
                 return Err(refuse("a parity-check matrix has only the belief decoder"));
             }
-            "bounded" => paper(Reach::Bounded, Checks::of(code)),
-            "iterated" if code.weight().is_some() => paper(Reach::Iterated, None),
-            "iterated" => {
+            ("bounded", Some(code)) => paper(code, Reach::Bounded, Checks::of(code)),
+            ("iterated", Some(code)) if code.weight().is_some() => {
+                paper(code, Reach::Iterated, None)
+            }
+            ("iterated", _) => {
                 return Err(refuse(
                     "iterated voting needs a design matrix; use the bounded decoder, or a sidon: code",
                 ));
             }
-            "belief" => {
+            ("belief", _) => {
                 let plan = BeliefPlan::new(code).ok_or_else(|| {
                     refuse("belief propagation needs sparse checks; use the bounded decoder, or a sidon: code")
                 })?;
@@ -168,7 +170,7 @@ impl Decoder {
         let (code, sizes) = (&self.code, self.sizes(Cell::Bit));
         single::expect_bits(received, code.length())?;
         if let Method::Paper { checks: Some(checks), .. } = &self.method
-            && let Some(mut word) = Packed::zero(code)
+            && let Some(mut word) = code.paper().and_then(Packed::zero)
         {
             single::load(received, code.dimension(), &mut word);
             let decoded = self.backend.run(One(&mut word, checks));

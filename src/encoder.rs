@@ -32,7 +32,7 @@ impl Encoder {
     /// An encoder on the fastest back end.
     pub fn new(code: &Code) -> Self {
         let generator = match code.kind() {
-            Kind::Paper(_) => Generator::Paper(Arc::new(Plan::new(code))),
+            Kind::Paper(code) => Generator::Paper(Arc::new(Plan::new(code))),
             Kind::Check(code) => Generator::Check(code.clone()),
         };
         Self { code: code.clone(), generator, backend: Backend::default() }
@@ -48,7 +48,7 @@ impl Encoder {
     pub fn encode<T: BitStore>(&self, message: &BitSlice<T>) -> Result<BitVec, Error> {
         let code = &self.code;
         single::expect_bits(message, code.dimension())?;
-        if let Some(mut word) = code.paper().and_then(|_| Packed::zero(code)) {
+        if let Some(mut word) = code.paper().and_then(Packed::zero) {
             single::load(message, code.dimension(), &mut word);
             self.backend.run(One(&mut word));
             return Ok(single::store(&mut word, code.dimension(), code.length()));

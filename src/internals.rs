@@ -60,13 +60,13 @@ impl Kernel for Job<'_> {
             }),
             Step::RoundTrip => map(0, &mut |_| ()),
             Step::Parity(code, repeats) => {
-                let plan = Plan::new(code);
+                let plan = plan_of(code);
                 map(plan.planes(), &mut |planes| {
                     (0..repeats).for_each(|_| Sliced::new(&plan).add_parity(planes))
                 });
             }
             Step::Vote(code, repeats) => {
-                let plan = Plan::new(code);
+                let plan = plan_of(code);
                 map(plan.planes(), &mut |planes| {
                     Sliced::new(&plan).add_parity(planes);
                     if let Estimate::Majority(majority) = plan.estimate() {
@@ -77,4 +77,8 @@ impl Kernel for Job<'_> {
         }
         output
     }
+}
+
+fn plan_of(code: &Code) -> Plan {
+    Plan::new(code.paper().expect("these kernels serve the paper's codes"))
 }

@@ -36,11 +36,6 @@ pub(crate) enum Kind {
 }
 
 impl Code {
-    /// Parses any spec but `design:FILE` and `check:FILE`, and so reads no file.
-    pub(crate) fn self_contained(spec: &str) -> Result<Self, Error> {
-        PaperCode::parse(spec).map(|code| Self(Kind::Paper(code)))
-    }
-
     /// The code `design:NAME`, whose design matrix A is read from an alist file.
     pub fn from_alist(name: &str, alist: impl Read) -> Result<Self, Error> {
         let code = PaperCode::design(&format!("design:{name}"), file::read_design(alist)?)?;
@@ -233,34 +228,6 @@ impl Code {
     }
 }
 
-/// For the callers that have yet to take a [`PaperCode`].
-#[allow(dead_code)]
-impl Code {
-    fn as_paper(&self) -> &PaperCode {
-        self.paper().expect("a check: code has no design matrix")
-    }
-
-    pub(crate) fn checks(&self) -> usize {
-        self.as_paper().checks()
-    }
-
-    pub(crate) fn column(&self, bit: usize) -> Vec<usize> {
-        self.as_paper().column(bit)
-    }
-
-    pub(crate) fn matrix(&self) -> &super::Matrix {
-        self.as_paper().matrix()
-    }
-
-    pub(crate) fn family(&self) -> &super::Family {
-        self.as_paper().family()
-    }
-
-    pub(crate) fn is_weldon(&self) -> bool {
-        self.as_paper().is_weldon()
-    }
-}
-
 /// Builds the code that a spec names. `design:FILE` and `check:FILE` read that file.
 impl FromStr for Code {
     type Err = Error;
@@ -270,7 +237,7 @@ impl FromStr for Code {
         match spec.split_once(':') {
             Some(("design", path)) => Self::from_alist(path, open(path)?),
             Some(("check", path)) => Self::from_check_file(path, open(path)?),
-            _ => Self::self_contained(spec),
+            _ => PaperCode::parse(spec).map(|code| Self(Kind::Paper(code))),
         }
     }
 }

@@ -5,7 +5,7 @@
 //! the square part of A that joins the two.
 
 use super::sliced::Sliced;
-use crate::code::Code;
+use crate::code::PaperCode;
 use crate::gf2::BitMatrix;
 use crate::limits;
 use crate::simd::planes::{clear, room};
@@ -27,7 +27,7 @@ pub(crate) struct Solver {
 
 impl Solver {
     /// `lost` has an entry for each coordinate. `None` if the rest do not determine the message.
-    pub(crate) fn new<V: Lanes>(code: &Code, lost: &[bool]) -> Option<Self> {
+    pub(crate) fn new<V: Lanes>(code: &PaperCode, lost: &[bool]) -> Option<Self> {
         let dimension = code.dimension();
         let unknowns: Vec<usize> = (0..dimension).filter(|&bit| lost[bit]).collect();
         let survivors = lost[dimension..].iter().filter(|&&lost| !lost).count();

@@ -9,7 +9,7 @@
 //! The order of rounds and of bits is fixed, and a settled lane stays as it is. So a word's result
 //! does not depend on the words beside it, or on the back end.
 
-use crate::code::Code;
+use crate::code::PaperCode;
 use crate::simd::planes::clear;
 use crate::simd::{Lanes, Votes};
 
@@ -37,7 +37,7 @@ pub(super) fn settle<V: Lanes>(votes: &Votes, dimension: usize, planes: &mut [V]
 /// The most errors that are believed. The patterns up to that weight have at most 2^(3r/4) of the
 /// 2^r syndromes, so a random word passes with probability at most 2^(−r/4), unless the radius
 /// alone covers more.
-pub(super) fn plausible_errors(code: &Code) -> usize {
+pub(super) fn plausible_errors(code: &PaperCode) -> usize {
     let (length, allowed_bits) = (code.length() as f64, 0.75 * code.checks() as f64);
     // The logarithm of the number of patterns of one weight, and the whole ball as a multiple of it.
     let (mut sphere_bits, mut ball) = (0.0, 1.0);

@@ -2,13 +2,13 @@
 //!
 //! The lanes are now the word's own coordinates, so the same adder tree takes all of its votes.
 
-use crate::code::{Code, Shape};
+use crate::code::{PaperCode, Shape};
 use crate::gf2::ring;
 use crate::simd::{Lanes, enable, reaches};
 
 /// A word as ring elements: the message, and then each parity block.
 pub(crate) struct Packed<'a> {
-    code: &'a Code,
+    code: &'a PaperCode,
     k: usize,
     /// The elements, then room to double each.
     words: Vec<u64>,
@@ -16,7 +16,7 @@ pub(crate) struct Packed<'a> {
 
 impl<'a> Packed<'a> {
     /// The zero word, if the code is t-circulant.
-    pub(crate) fn zero(code: &'a Code) -> Option<Self> {
+    pub(crate) fn zero(code: &'a PaperCode) -> Option<Self> {
         let (Shape::Stacked { k }, false) = (code.matrix().shape(), code.is_weldon()) else {
             return None;
         };
@@ -100,7 +100,7 @@ pub(crate) struct Checks(Vec<usize>);
 
 impl Checks {
     /// `None` unless the code is t-circulant and has the majority decoder.
-    pub(crate) fn of(code: &Code) -> Option<Self> {
+    pub(crate) fn of(code: &PaperCode) -> Option<Self> {
         let k = Packed::zero(code).filter(|_| code.weight().is_some())?.k;
         let start = |row: usize| row / k * 64 * ring::doubled_words(k) + row % k;
         Some(Self(code.column(0).into_iter().map(start).collect()))

@@ -6,13 +6,13 @@ use super::majority::Majority;
 use super::two_stage::TwoStage;
 use super::verdict::Reach;
 use super::{iterated, wire};
-use crate::code::{Code, Family, Shape};
+use crate::code::{Family, PaperCode, Shape};
 use crate::simd::planes::map;
 use crate::simd::{Lanes, Sums, Weights, wired_planes};
 
 /// A code made ready for the kernels. What only decoders need is built on first use.
 pub(crate) struct Plan {
-    code: Code,
+    code: PaperCode,
     parity: Sums,
     estimate: OnceLock<Estimate>,
     plausible_errors: OnceLock<usize>,
@@ -25,7 +25,7 @@ pub(crate) enum Estimate {
 }
 
 impl Plan {
-    pub(crate) fn new(code: &Code) -> Self {
+    pub(crate) fn new(code: &PaperCode) -> Self {
         let parity = wire::rows(code.matrix());
         Self {
             code: code.clone(),
@@ -35,7 +35,7 @@ impl Plan {
         }
     }
 
-    pub(crate) fn code(&self) -> &Code {
+    pub(crate) fn code(&self) -> &PaperCode {
         &self.code
     }
 

@@ -200,6 +200,7 @@ fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
 fn transform_across<V: Lanes, const N: usize>(eights: &mut [[V; 8]], stride: usize) -> usize {
     for block in eights.chunks_exact_mut(N * stride) {
         for first in 0..stride {
+            #[expect(clippy::needless_range_loop, reason = "it is the inner index of `block`")]
             for place in 0..8 {
                 let mut entries = [V::zero(); N];
                 for (i, entry) in entries.iter_mut().enumerate() {

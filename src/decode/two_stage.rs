@@ -5,7 +5,7 @@
 
 use super::reed::Reed;
 use super::table::Table;
-use crate::code::{Code, Cyclic, InnerCode};
+use crate::code::{Cyclic, InnerCode, PaperCode};
 use crate::simd::planes::{add_in, clear};
 use crate::simd::{Lanes, Sums};
 
@@ -18,7 +18,7 @@ pub(crate) struct TwoStage {
 }
 
 impl TwoStage {
-    pub(super) fn new(code: &Code, cyclic: &Cyclic) -> Self {
+    pub(super) fn new(code: &PaperCode, cyclic: &Cyclic) -> Self {
         let (k, g) = (code.dimension(), &code.matrix().lists()[0]);
         let quotient_length = k - g[g.len() - 1];
         let steps =
@@ -71,7 +71,7 @@ enum InnerDecoder {
 }
 
 impl InnerDecoder {
-    fn new(inner: &InnerCode, code: &Code) -> Self {
+    fn new(inner: &InnerCode, code: &PaperCode) -> Self {
         match inner {
             InnerCode::ReedMuller(inner) => Self::Reed(Reed::new(inner, code.radius())),
             InnerCode::Table(table) => Self::Table(Table::new(table, code.dimension())),

@@ -56,13 +56,18 @@ impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
     #[inline(always)]
     fn add_fours(&mut self, count: usize, pair: impl Fn(usize, usize) -> (T, T)) {
         // The first sixteen are spelled out, so that a short list of known length has no loop.
-        if count >= 2 {
-            self.add_eight(0, &pair);
-        }
-        if count >= 4 {
-            self.add_eight(1, &pair);
-        }
-        for eight in 2..count / 2 {
+        let spelled = if const { DIGITS <= 4 } {
+            if count >= 2 {
+                self.add_eight(0, &pair);
+            }
+            if count >= 4 {
+                self.add_eight(1, &pair);
+            }
+            2
+        } else {
+            0
+        };
+        for eight in spelled..count / 2 {
             self.add_eight(eight, &pair);
         }
         if count % 2 == 1 {
@@ -124,10 +129,21 @@ pub(crate) fn reaches<T: Bits, I>(
     vote: impl Fn(&I) -> T,
 ) -> T {
     match threshold {
-        ..=16 => Tally::<T, 4>::count(threshold, voters, vote).reached_with(extra),
+        ..=16 => reaches_few(threshold, extra, voters, vote),
         17..=256 => Tally::<T, 8>::count(threshold, voters, vote).reached_with(extra),
         _ => Tally::<T, MAX_DIGITS>::count(threshold, voters, vote).reached_with(extra),
     }
+}
+
+/// [`reaches`], for a threshold of at most 16.
+#[inline(always)]
+pub(super) fn reaches_few<T: Bits, I>(
+    threshold: usize,
+    extra: T,
+    voters: &[I],
+    vote: impl Fn(&I) -> T,
+) -> T {
+    Tally::<T, 4>::count(threshold, voters, vote).reached_with(extra)
 }
 
 /// [`reaches`] on two planes, for a threshold of at most 16 that most planes stay far below. The
@@ -142,7 +158,7 @@ pub(super) fn reaches_rarely<V: Lanes, I>(
     /// With `extra`, these add at most 7, so a count that is below 9 without them cannot overflow.
     const LAST: usize = 6;
     if voters.len() <= 2 * LAST {
-        return Tally::<_, 4>::count(threshold, voters, vote).reached_with(extra);
+        return reaches_few(threshold, extra, voters, vote);
     }
     let (first, last) = voters.split_at(voters.len() - LAST);
     let mut tally = Tally::<_, 4>::new(threshold);

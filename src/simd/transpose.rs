@@ -33,7 +33,7 @@ pub(crate) fn word_of_lane<V: Lanes>(lane: usize) -> usize {
     lane % TILE * (V::LANES / TILE) + lane / TILE
 }
 
-/// Slices the first `V::LANES` words of `stride` bytes, and brings `ahead` into the cache meanwhile.
+/// Slices the first `V::LANES` words of `stride` bytes, while `ahead` comes into the cache.
 /// Words that are not there count as zero. The planes past a word's end get junk.
 pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V], ahead: &[u8]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
@@ -44,7 +44,8 @@ pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V], ahe
             for group in 0..16 {
                 for (column, tile) in (band * BAND..).zip(&mut *tiles) {
                     ahead.step::<V>();
-                    let rest = words.get(group * group_bytes + column * TILE_BYTES..).unwrap_or_default();
+                    let start = group * group_bytes + column * TILE_BYTES;
+                    let rest = words.get(start..).unwrap_or_default();
                     let rows = fold(match rest.get(..span) {
                         Some(whole) => V::gather(whole, stride),
                         None => V::gather(&gather_last(rest, stride), TILE_BYTES),
@@ -69,7 +70,8 @@ pub(crate) fn unslice<V: Lanes>(planes: &mut [V], stride: usize, words: &mut [u8
         for (column, tile) in tiles.iter_mut().enumerate().rev() {
             transpose_bytes(tile);
             for group in 0..16 {
-                let Some(rest) = words.get_mut(group * group_bytes + column * TILE_BYTES..) else { break };
+                let start = group * group_bytes + column * TILE_BYTES;
+                let Some(rest) = words.get_mut(start..) else { break };
                 let mut rows = [V::zero(); 8];
                 unroll_eight!(i => rows[i] = tile[folded_coordinate::<V>(i, group)]);
                 let rows = unfold(rows);

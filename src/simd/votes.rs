@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use super::enable::enable;
 use super::lanes::{Bits, Lanes, unroll_eight};
-use super::tally::{reaches, reaches_rarely};
+use super::tally::{reaches, reaches_few, reaches_rarely};
 use super::taps::{Tap, Tapped};
 use super::wiring::{Rotation, Wiring};
 
 /// The targets that vote together. The iterated decoder's results depend on this number.
 const WINDOW: usize = 4;
 
-/// With this margin and the weights below, a threshold is still one that `reaches_rarely` counts to.
+/// With this margin and the weights below, a threshold is still one that four digits count to.
 const MAX_MARGIN: usize = 3;
 
 /// Calls a kernel with the window and the weight as constants, or with 0 for an unusual weight.
@@ -109,16 +109,15 @@ fn vote<V: Lanes, const N: usize, const WEIGHT: usize>(wiring: &Wiring, planes: 
                 let (target, sources) = step.of(taps);
                 let sources = if WEIGHT > 0 { &sources[..WEIGHT] } else { sources };
                 let threshold = sources.len() / 2 + 1;
-                if WEIGHT == 0 {
+                if const { WEIGHT == 0 } {
                     let votes = poll::<V, N, 0>(&planes, sources, Bits::zero(), threshold);
                     step.store(planes.window_mut(target), votes);
                     continue;
                 }
                 // An unrolled tree has work enough for the CPU, and one plane's fits its registers.
                 for place in 0..N.min(step.width as usize) {
-                    let votes = reaches(threshold, V::zero(), sources, #[inline(always)] |source| {
-                        planes.window(source)[place]
-                    });
+                    let votes = reaches_few(threshold, V::zero(), sources,
+                        #[inline(always)] |source| planes.window(source)[place]);
                     planes.window_mut(target)[place] = votes;
                 }
             }
@@ -197,7 +196,7 @@ fn poll<'id, V: Lanes, const N: usize, const WEIGHT: usize>(
     extra: [V; N],
     threshold: usize,
 ) -> [V; N] {
-    if WEIGHT == 0 {
+    if const { WEIGHT == 0 } {
         return reaches(
             threshold,
             extra,

@@ -46,7 +46,7 @@ impl BeliefPlan {
             }),
             Kind::Paper(paper) => (paper.weight().is_some() && !paper.is_weldon()).then(|| Self {
                 graph: Graph::of_paper(paper),
-                votes: Votes::Iterated(Plan::new(code)),
+                votes: Votes::Iterated(Plan::new(paper)),
             }),
         }
     }

@@ -30,7 +30,7 @@ impl Kernel for Encode<'_> {
             self.words,
             self.plan.planes(),
             |first, planes: &mut [V]| {
-                let padding = any(&planes[code.dimension()..8 * code.message_bytes()]);
+                let padding = any(&planes[code.dimension()..code.dimension().next_multiple_of(8)]);
                 if padded.is_none() && !padding.is_zero() {
                     padded = words_in(padding).min().map(|word| first + word);
                 }

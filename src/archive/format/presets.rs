@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::header::Header;
-use crate::Code;
 use crate::archive::error::Error;
+use crate::code::PaperCode;
 use crate::decode::Plan;
 
 /// A redundancy, its code, and the damage that it is rated for.
@@ -34,7 +34,7 @@ pub(crate) fn plan(spec: &str) -> Result<Arc<Plan>, Error> {
     if let Some(plan) = recent.iter().find(|plan| plan.code().spec() == spec) {
         return Ok(Arc::clone(plan));
     }
-    let code = Code::self_contained(spec).map_err(|error| Error::Invalid(error.to_string()))?;
+    let code = PaperCode::parse(spec).map_err(|error| Error::Invalid(error.to_string()))?;
     recent.truncate(PRESETS.len());
     recent.insert(0, Arc::new(Plan::new(&code)));
     Ok(Arc::clone(&recent[0]))

@@ -52,6 +52,10 @@ impl PaperCode {
         matrix.rows() - if self.is_weldon() { matrix.lists().len() } else { 0 }
     }
 
+    pub(crate) fn word_bytes(&self) -> usize {
+        self.length().div_ceil(8)
+    }
+
     pub(crate) fn distance(&self) -> usize {
         self.construction.distance
     }
