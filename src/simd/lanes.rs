@@ -3,7 +3,7 @@
 use bytemuck::Pod;
 
 use super::bytes::Bytes;
-use super::enable::{Instructions, enable};
+use super::enable::Instructions;
 
 /// The size of the widest back end's vector.
 pub(crate) const MAX_VECTOR_BYTES: usize = 64;
@@ -68,12 +68,6 @@ pub(crate) trait Lanes: Bits + Bytes + Pod + Send + Sync {
     const INSTRUCTIONS: Instructions;
     /// Whether [`mirror`](Self::mirror) exists.
     const MIRRORS: bool = false;
-
-    /// [`enable!`] for an `#[inline(always)]` closure. A profile shows it under this name.
-    #[inline(always)]
-    fn enable<R>(body: impl FnOnce() -> R) -> R {
-        enable!(Self, move body())
-    }
 
     fn splat(word: u64) -> Self;
     /// Shifts each 64-bit word towards its high end, by less than 64.
