@@ -28,6 +28,7 @@ from pathlib import Path
 
 MIB = 1 << 20
 FILE_BYTES = 256 * MIB
+STRIPE_BYTES = 64 * MIB
 SIDON = "sidon:307"
 
 Arguments = Sequence[str | Path]
@@ -195,7 +196,7 @@ class Bench:
         def run(binary: Path) -> float:
             with file.open("r+b") as holed:
                 holed.seek(FILE_BYTES * 3 // 10)
-                holed.write(bytes(FILE_BYTES * 4 // 100))
+                holed.write(bytes(STRIPE_BYTES * 4 // 100))
             os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))
             seconds = self.seconds([binary, "repair", file])
             require(same(file, self.data), f"{binary} repair")
@@ -246,7 +247,7 @@ def tables(bench: Bench) -> list[tuple[str, list[Row]]]:
             "`decode`, 40% of sectors lost", 1.3, lambda: bench.damaged_archive("--sectors", "40%")
         ),
         Row("`protect` at 10%", 1.25, bench.protect),
-        Row("`repair` of a 4% hole at 10%", 1.4, bench.repair),
+        Row("`repair` at 10%, of a hole of 4% of a stripe", 1.4, bench.repair),
     ]
     conditions = [
         Row("mapping against `--no-mmap`, one thread", 1, lambda: bench.mapping(1)),
