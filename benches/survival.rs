@@ -5,15 +5,16 @@
 
 #[path = "../tests/suite/damage.rs"]
 mod damage;
+#[path = "../tests/suite/folders/folder.rs"]
+mod folder;
 
 use std::time::SystemTime;
 
-use damage::{Damage, FILLS, TABLE};
+use damage::{Damage, FILLS, Fill, TABLE};
+use folder::{Folder, Loss};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use wozen::archive::{self, Archive, Options, Source};
-
-const TRIALS: usize = 100;
+use wozen::archive::{self, Archive, Options, Part, Source};
 
 /// The data, and what protects it: a protected file, or a sidecar.
 struct Version {
@@ -33,9 +34,9 @@ fn version(data: Vec<u8>, redundancy: u8, sidecar: bool) -> Version {
 }
 
 fn survivors(
-    size: usize,
+    (size, trials): (usize, usize),
     redundancy: u8,
-    sidecar: bool,
+    (sidecar, with_copy): (bool, bool),
     cells: &[&dyn Fn(usize) -> Damage],
 ) -> Vec<usize> {
     let mut data = vec![0; size];
@@ -48,12 +49,21 @@ fn survivors(
             (Xoshiro256PlusPlus::seed_from_u64(seed as u64), Vec::with_capacity(size));
         let stored = damage.apply(&current.stored, &older.stored, &mut random);
         let data = sidecar.then(|| damage.apply(&current.data, &older.data, &mut random));
+        // A copy has the same kind of damage, in other places.
+        let (part, own, old) = match sidecar {
+            true => (Part::Data, &current.data, &older.data),
+            false => (Part::Stored, &current.stored, &older.stored),
+        };
+        let copy = with_copy.then(|| damage.apply(own, old, &mut random));
         let archive = match &data {
             Some(data) => {
                 Archive::with_sidecar(Source::random(&data[..]), Source::random(&stored[..]))
             }
             None => Archive::new(Source::random(&stored[..])),
         };
+        let archive = copy
+            .iter()
+            .fold(archive, |archive, copy| archive.with_copy(part, Source::random(&copy[..])));
         let restored = archive
             .decode(&mut output)
             .inspect_err(|error| eprintln!("{damage:?}, seed {seed}: {error}"))
@@ -66,7 +76,7 @@ fn survivors(
     };
     cells
         .iter()
-        .map(|cell| (0..TRIALS).filter(|&trial| survives(cell(trial), trial)).count())
+        .map(|cell| (0..trials).filter(|&trial| survives(cell(trial), trial)).count())
         .collect()
 }
 
@@ -74,24 +84,60 @@ fn main() {
     if !std::env::args().any(|argument| argument == "--bench") {
         return;
     }
+    // A number among the arguments sets the trials of a cell.
+    let trials = std::env::args().find_map(|argument| argument.parse().ok()).unwrap_or(100);
+    files(trials);
+    folders(trials);
+}
+
+fn folders(trials: usize) {
     println!(
-        "| kind | redundancy | flips, 1 KiB | flips, 200 KiB | flips | sectors | one run | cut end | mix |"
+        "\n| folder at | lost files | one file | one run | flips | sectors |\n|---|--:|--:|--:|--:|--:|"
     );
-    println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|");
+    for (redundancy, flips, sectors) in TABLE {
+        let folder = Folder::protected(redundancy);
+        let counts = Loss::rated(redundancy, flips, sectors)
+            .map(|loss| (0..trials).filter(|&seed| folder.survives(loss, seed as u64)).count());
+        println!("| {redundancy}% |{}", counts.map(|count| format!(" {count} |")).concat());
+    }
+}
+
+fn files(trials: usize) {
+    println!(
+        "| kind | redundancy | flips, 1 KiB | flips, 200 KiB | flips | sectors | one run | cut end | mix | shifts | two copies |"
+    );
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|");
     for (kind, sidecar) in [("protected file", false), ("file and sidecar", true)] {
         for (redundancy, flips, sectors) in TABLE {
             let fill = |trial: usize| FILLS[trial % FILLS.len()];
-            let cells: [&dyn Fn(usize) -> Damage; 5] = [
+            let cells: [&dyn Fn(usize) -> Damage; 7] = [
                 &|_| Damage::Flips(flips),
                 &|trial| Damage::Sectors(sectors, fill(trial)),
-                &|trial| Damage::Run(sectors, trial as f64 / (TRIALS - 1) as f64, fill(trial)),
+                &|trial| {
+                    Damage::Run(sectors, trial as f64 / (trials - 1).max(1) as f64, fill(trial))
+                },
                 &|trial| Damage::Cut(sectors * (1.0 - trial as f64 / 1000.0)),
                 &|trial| Damage::Mix(flips / 2.0, fill(trial)),
+                // With a quarter of the rated sectors lost, and in each copy 1.2 times as many.
+                &|trial| {
+                    Damage::Shifts(if redundancy > 5 { 30 } else { 15 }, sectors / 4.0, fill(trial))
+                },
+                &|trial| {
+                    Damage::Sectors(
+                        1.2 * sectors,
+                        if sidecar { Fill::Noise } else { FILLS[trial % 4] },
+                    )
+                },
             ];
-            let sizes = [(1 << 10, &cells[..1]), (200 << 10, &cells[..1]), (16 << 20, &cells[..])];
-            let counts = sizes
-                .into_iter()
-                .flat_map(|(size, cells)| survivors(size, redundancy, sidecar, cells));
+            let sizes = [
+                (1 << 10, false, &cells[..1]),
+                (200 << 10, false, &cells[..1]),
+                (16 << 20, false, &cells[..6]),
+                (16 << 20, true, &cells[6..]),
+            ];
+            let counts = sizes.into_iter().flat_map(|(size, with_copy, cells)| {
+                survivors((size, trials), redundancy, (sidecar, with_copy), cells)
+            });
             println!(
                 "| {kind} | {redundancy}% |{}",
                 counts.map(|count| format!(" {count} |")).collect::<String>()

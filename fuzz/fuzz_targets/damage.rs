@@ -1,4 +1,4 @@
-//! A protected file, or a file and its sidecar, under any damage gives the original bytes or an
+//! A protected file, or a file and its sidecar, under any damage, shifts and copies too, gives the original bytes or an
 //! error. What can be decoded can also be rebuilt to the very bytes first written.
 
 #![no_main]
@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
 use libfuzzer_sys::fuzz_target;
 use wozen::Backend;
-use wozen::archive::{self, Archive, Options, Source};
+use wozen::archive::{self, Archive, Options, Part, Source};
 use wozen::words::Channel;
 use wozen_fuzz::noise;
 
@@ -23,7 +23,7 @@ fn check(input: &mut Unstructured<'_>) -> Result<()> {
     let options = Options::default().with_code(&input.choose(&SPECS)?.parse().unwrap()).unwrap();
     let backend = *input.choose(&Vec::from_iter(Backend::available()))?;
     let (data, is_sidecar): (_, bool) =
-        (noise(input.int_in_range(0..=24_000)?, 0), input.arbitrary()?);
+        (noise(input.int_in_range(0..=40_000)?, 0), input.arbitrary()?);
     let mut original = Vec::new();
     match is_sidecar {
         true => archive::protect(
@@ -41,11 +41,23 @@ fn check(input: &mut Unstructured<'_>) -> Result<()> {
         let file = if is_sidecar && input.arbitrary()? { &mut beside } else { &mut stored };
         damage(input, file)?;
     }
+    let mut copies = Vec::new();
+    for _ in 0..input.int_in_range(0..=2).unwrap_or(0) {
+        let (part, mut copy) = match is_sidecar && input.arbitrary()? {
+            true => (Part::Data, data.clone()),
+            false => (Part::Stored, original.clone()),
+        };
+        (0..input.int_in_range(0..=3)?).try_for_each(|_| damage(input, &mut copy))?;
+        copies.push((part, copy));
+    }
 
-    let archive = || match is_sidecar {
-        true => Archive::with_sidecar(Source::random(&beside[..]), Source::random(&stored[..]))
-            .with_backend(backend),
-        false => Archive::new(Source::random(&stored[..])).with_backend(backend),
+    let archive = || {
+        let own = match is_sidecar {
+            true => Archive::with_sidecar(Source::random(&beside[..]), Source::random(&stored[..])),
+            false => Archive::new(Source::random(&stored[..])),
+        };
+        let add = |archive, (part, copy)| Archive::with_copy(archive, part, Source::random(copy));
+        copies.iter().map(|(part, copy)| (*part, &copy[..])).fold(own, add).with_backend(backend)
     };
     let (mut output, mut rebuilt) = (Vec::new(), Vec::new());
     match archive().decode(&mut output) {
@@ -68,7 +80,7 @@ fn damage(input: &mut Unstructured<'_>, file: &mut Vec<u8>) -> Result<()> {
     let unit = *input.choose(&[1, SECTOR])?;
     let start = input.int_in_range(0..=size / unit)? * unit;
     let range = start..size.min(start + input.int_in_range(1..=3 * SECTOR / unit)? * unit);
-    match input.int_in_range(0..=6)? {
+    match input.int_in_range(0..=7)? {
         0 => file[range].fill(input.arbitrary()?),
         1 => file[range.clone()].copy_from_slice(&noise(range.len(), input.arbitrary()?)),
         2 => file.copy_within(
@@ -78,6 +90,7 @@ fn damage(input: &mut Unstructured<'_>, file: &mut Vec<u8>) -> Result<()> {
         3 => file.truncate(start),
         4 => drop(file.drain(range)),
         5 => file.extend_from_within(range),
+        6 => drop(file.splice(start..start, noise(range.len().max(1), input.arbitrary()?))),
         _ => {
             let ber = f64::from(input.arbitrary::<u8>()?).powi(2) / 1e6;
             let channel = Channel::with_ber(8 * SECTOR, ber, 0).unwrap();

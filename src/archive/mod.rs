@@ -39,6 +39,14 @@ pub use source::medium::ReadAt;
 pub use write::options::Options;
 pub use write::writer::{encode, protect};
 
+/// The paths in a folder's list, if these bytes are one. For the fuzzer; not a stable interface.
+#[cfg(feature = "_internals")]
+#[doc(hidden)]
+pub fn listed_paths(list: &[u8]) -> Option<Vec<Vec<u8>>> {
+    format::list::List::parse(list)
+        .map(|list| list.entries.into_iter().map(|entry| entry.path).collect())
+}
+
 /// Restores the data of a protected file. Only bytes that the hash has confirmed are written.
 ///
 /// A read error ends the work. To treat unreadable sectors as lost, use [`Source::random`].

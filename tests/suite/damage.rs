@@ -30,6 +30,9 @@ pub enum Damage {
     Cut(f64),
     /// This share of bits, and this share of sectors.
     Mix(f64, Fill),
+    /// Bytes inserted or deleted at so many places, the very start among them, after this share of
+    /// sectors is lost.
+    Shifts(usize, f64, Fill),
 }
 
 impl Damage {
@@ -56,7 +59,7 @@ impl Damage {
         };
         match self {
             Self::Flips(_) => {}
-            Self::Sectors(share, fill) | Self::Mix(share, fill) => {
+            Self::Sectors(share, fill) | Self::Mix(share, fill) | Self::Shifts(_, share, fill) => {
                 for start in (0..size).step_by(SECTOR) {
                     if random.random_bool(share) {
                         lose(start..size.min(start + SECTOR), fill, random);
@@ -69,6 +72,17 @@ impl Damage {
                 lose(start..start + length, fill, random);
             }
             Self::Cut(share) => bytes.truncate(size - (share * size as f64) as usize),
+        }
+        if let Self::Shifts(places, ..) = self {
+            for place in 0..places {
+                let start = if place == 0 { 0 } else { random.random_range(0..bytes.len()) };
+                let mut inserted = vec![0; random.random_range(1..2000)];
+                random.fill_bytes(&mut inserted);
+                match random.random_bool(0.5) {
+                    true => drop(bytes.splice(start..start, inserted)),
+                    false => drop(bytes.drain(start..bytes.len().min(start + inserted.len()))),
+                }
+            }
         }
         if let Self::Flips(ber) | Self::Mix(ber, _) = self {
             bytes.resize(size.next_multiple_of(SECTOR), 0);

@@ -8,6 +8,7 @@ mod cli;
 mod codes;
 mod damage;
 mod decoders;
+mod folders;
 mod formats;
 mod reference;
 mod streams;

@@ -107,7 +107,7 @@ impl<'a> Search<'a> {
         let mut filter = vec![0u64; sought.checksums.len().next_power_of_two()];
         let mask = filter.len() - 1;
         for &(checksum, _) in &sought.checksums {
-            filter[checksum as usize / 64 & mask] |= 1 << (checksum % 64);
+            filter[(checksum as usize / 64) & mask] |= 1 << (checksum % 64);
         }
         let (found, latest) = (vec![None; sought.wanted.len()], shifts.at(sought.bytes.start));
         Self { sought, view, patience, filter, found, latest, in_vain: 0 }
@@ -153,7 +153,7 @@ impl<'a> Search<'a> {
         let mask = self.filter.len() - 1;
         let (mut tried, mut previous) = (0, None);
         for (lies, checksum) in (at..).zip(roll::checksums(&bytes)) {
-            if self.filter[checksum as usize / 64 & mask] >> (checksum % 64) & 1 == 0
+            if self.filter[(checksum as usize / 64) & mask] >> (checksum % 64) & 1 == 0
                 || previous.replace(checksum) == Some(checksum)
             {
                 continue;

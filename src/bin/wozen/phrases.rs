@@ -125,11 +125,14 @@ fn of_folder(outcome: &Outcome, task: Task) -> Option<String> {
         ));
     }
     let report = outcome.report.as_ref()?;
+    // Empty files and folders have no sectors.
+    let is_counted = report.damaged_sectors + report.shifted_places + report.junk_bytes > 0;
     let (damage, kept) =
         (describe(report), if task == Task::Protect { "; the sidecar is kept" } else { "" });
     Some(match outcome.status {
         Status::Intact if report.data_damaged => "nothing to repair".into(),
         Status::Intact => "intact".into(),
+        Status::Repaired if !is_counted => "written as it was protected".into(),
         Status::Repaired => format!("repaired: {damage}"),
         Status::Modified if report.damaged_sectors == 0 => {
             format!("changed since it was protected{kept}")
@@ -140,6 +143,7 @@ fn of_folder(outcome: &Outcome, task: Task) -> Option<String> {
                 "changed since it was protected; until protect --update, the changes use up parity, {share}% of what it is rated for{kept}"
             )
         }
+        Status::Repairable if !is_counted => format!("damaged, but repair would succeed{kept}"),
         Status::Repairable if !report.data_damaged => {
             format!("its sidecar is damaged, but repair would succeed: {damage}")
         }

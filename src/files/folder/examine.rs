@@ -186,7 +186,9 @@ impl Examiner<'_> {
                 Status::Error => Status::Error,
                 _ if *is_due && outcome.needs_attention => Status::Repairable,
                 _ if outcome.needs_attention => Status::Modified,
-                _ if !outcome.written.is_empty() => Status::Repaired,
+                _ if outcome.status != Status::Intact && !outcome.written.is_empty() => {
+                    Status::Repaired
+                }
                 _ => Status::Intact,
             });
         }

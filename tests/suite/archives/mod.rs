@@ -1,6 +1,8 @@
 //! Protected files and sidecars, through the library.
 
+mod guest;
 mod integrity;
+mod shifts;
 mod sidecars;
 mod survival;
 

@@ -2,9 +2,13 @@
 
 mod archives;
 mod codes;
+mod folders;
 mod outputs;
+mod scrub;
 mod sidecars;
 mod soft;
+#[cfg(target_os = "linux")]
+mod system;
 mod words;
 
 use std::ffi::OsStr;
