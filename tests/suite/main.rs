@@ -11,6 +11,7 @@ mod decoders;
 mod folders;
 mod formats;
 mod reference;
+mod released;
 mod streams;
 
 use rand::{Rng, SeedableRng};

@@ -6,6 +6,7 @@
 
 pub(crate) mod check;
 mod folded;
+pub(crate) mod mending;
 mod shifted;
 pub(crate) mod sidecar;
 pub(crate) mod stream;

@@ -127,3 +127,15 @@ fn search(
     }
     Ok(shifts)
 }
+
+impl Sidecar<'_> {
+    /// Some offsets in a file, each with a checksum that the sector there may have.
+    pub(crate) fn samples(&self, place: &Range<u64>) -> Vec<(u64, u32)> {
+        let (whole, mut tables) = (whole_sectors(place), Tables::new(self));
+        let sectors = (whole.end - whole.start) / SECTOR as u64;
+        let offsets = whole.step_by(sectors.div_ceil(4).max(1) as usize * SECTOR);
+        offsets
+            .filter_map(|offset| Some((offset, tables.of_stream(place.start + offset).pop()?)))
+            .collect()
+    }
+}

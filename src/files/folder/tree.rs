@@ -1,5 +1,6 @@
 //! What is in a folder now.
 
+use std::ffi::OsStr;
 use std::fs::{self, Metadata};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -73,7 +74,7 @@ impl Tree {
             let inside = path.strip_prefix(root).unwrap_or(&path);
             let name = to_listed(inside);
             let is_left_over =
-                || metadata.is_file() && is_left_by_repair(&path) && find(listed, &name).is_none();
+                || metadata.is_file() && is_left_by_repair(root, inside, listed) && find(listed, &name).is_none();
             if !metadata.is_file() && !metadata.is_dir() {
                 tree.skipped.push(path);
             } else if sidecar.as_deref() != Some(inside) && !is_left_over() {
@@ -129,10 +130,12 @@ fn entry(path: &Path, name: Vec<u8>, metadata: &Metadata) -> Result<Entry, Error
     })
 }
 
-/// A user's own file may end in `.damaged` too, but then has no namesake beside it.
-fn is_left_by_repair(path: &Path) -> bool {
-    let was_cut = |name: &std::ffi::OsStr| name.len() > 230;
-    is_transient(path)
-        || kept_copy_of(path)
-            .is_some_and(|name| was_cut(name) || path.with_file_name(name).exists())
+/// A user's own file may end in `.damaged` too, but then has no namesake, there or in the list.
+fn is_left_by_repair(root: &Path, inside: &Path, listed: &[Entry]) -> bool {
+    let has_namesake = |name: &OsStr| {
+        let namesake = inside.with_file_name(name);
+        root.join(&namesake).exists() || find(listed, &to_listed(&namesake)).is_some()
+    };
+    let was_cut = |name: &OsStr| name.len() > 230;
+    is_transient(inside) || kept_copy_of(inside).is_some_and(|name| was_cut(name) || has_namesake(name))
 }

@@ -22,12 +22,15 @@ mod system {
     #[cfg(not(target_vendor = "apple"))]
     const ABSENT: Errno = Errno::NODATA;
 
-    /// Asks for the size, and then for the bytes.
+    /// Offers more room until the value fits.
     fn sized(read: impl Fn(&mut [u8]) -> Result<usize, Errno>) -> Result<Vec<u8>, Errno> {
-        let mut bytes = vec![0; read(&mut [])?];
-        let size = read(&mut bytes)?;
-        bytes.truncate(size);
-        Ok(bytes)
+        let mut bytes = vec![0; 1 << 8];
+        loop {
+            match read(&mut bytes) {
+                Err(Errno::RANGE) if bytes.len() < 1 << 28 => bytes.resize(16 * bytes.len(), 0),
+                size => return size.map(|size| bytes[..size].to_vec()),
+            }
+        }
     }
 
     fn unless_absent<T>(result: Result<T, Errno>) -> io::Result<Option<T>> {

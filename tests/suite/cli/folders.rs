@@ -73,8 +73,8 @@ fn a_folder_goes_through_months_of_life() {
     sandbox.run(1, "protect --update d").says("wozen repair d/doubtful --sidecar d.wzp");
     assert_eq!(news(&sandbox, 0, "repair d/doubtful --sidecar d.wzp"), "doubtful repaired");
     fs::remove_file(sandbox.path("d/decayed")).unwrap();
-    sandbox.shell(0, "rm d/decayed.damaged");
-    sandbox.run(1, "protect --update d").says("missing");
+    // The copy that the repair kept is not the file under another name.
+    sandbox.run(1, "protect --update d").says("d/decayed: missing");
     assert_eq!(sidecar(), first);
     sandbox.run(0, "protect --update --force d");
     assert_eq!(news(&sandbox, 0, "verify d"), "");
