@@ -4,30 +4,17 @@
 //! stripes are then read again, and mended.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io;
-use std::ops::Range;
 
-use super::folded::Folding;
-use super::shifted::{Tables, search_file, search_sidecar, whole_sectors};
+use super::shifted::search_sidecar;
 use super::sidecar::Sidecar;
-use super::stream::{Advance, Batch, Stream, Stripes};
+use super::stream::{Advance, Stream};
 use super::survey::thorough;
 use super::sweep::sweep;
-use super::writer::write_lists;
 use crate::Backend;
 use crate::archive::error::Error;
-use crate::archive::find::search::Patience;
-use crate::archive::format::frame::runs;
-use crate::archive::format::layout::{Region, Regions, SECTOR};
-use crate::archive::mend::change::distance;
-use crate::archive::mend::copies::OtherCopy;
-use crate::archive::mend::locate::correct_single_bits;
+use crate::archive::format::layout::{Regions, SECTOR};
 use crate::archive::mend::mender::Effort;
-use crate::archive::mend::relocate::Part;
-use crate::archive::mend::restorer::{Restored, Restorer};
 use crate::archive::report::Report;
-use crate::archive::source::input::Source;
 
 /// What is known of a file that is not as it was protected.
 #[derive(Default)]

@@ -3,17 +3,12 @@
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
-use std::ops::Range;
 
 use super::check::{Check, Difference};
 use super::folded::Folding;
-use super::shifted::{Tables, search_file, search_sidecar, whole_sectors};
-use super::sidecar::Sidecar;
-use super::stream::{Advance, Batch, Stream, Stripes};
-use super::survey::thorough;
-use super::sweep::sweep;
+use super::shifted::search_file;
+use super::stream::{Batch, Stripes};
 use super::writer::write_lists;
-use crate::Backend;
 use crate::archive::error::Error;
 use crate::archive::find::search::Patience;
 use crate::archive::format::frame::runs;
@@ -21,7 +16,6 @@ use crate::archive::format::layout::{Region, Regions, SECTOR};
 use crate::archive::mend::change::distance;
 use crate::archive::mend::copies::OtherCopy;
 use crate::archive::mend::locate::correct_single_bits;
-use crate::archive::mend::mender::Effort;
 use crate::archive::mend::relocate::Part;
 use crate::archive::mend::restorer::{Restored, Restorer};
 use crate::archive::report::Report;

@@ -73,8 +73,11 @@ impl Tree {
                 };
             let inside = path.strip_prefix(root).unwrap_or(&path);
             let name = to_listed(inside);
-            let is_left_over =
-                || metadata.is_file() && is_left_by_repair(root, inside, listed) && find(listed, &name).is_none();
+            let is_left_over = || {
+                metadata.is_file()
+                    && is_left_by_repair(root, inside, listed)
+                    && find(listed, &name).is_none()
+            };
             if !metadata.is_file() && !metadata.is_dir() {
                 tree.skipped.push(path);
             } else if sidecar.as_deref() != Some(inside) && !is_left_over() {
@@ -137,5 +140,6 @@ fn is_left_by_repair(root: &Path, inside: &Path, listed: &[Entry]) -> bool {
         root.join(&namesake).exists() || find(listed, &to_listed(&namesake)).is_some()
     };
     let was_cut = |name: &OsStr| name.len() > 230;
-    is_transient(inside) || kept_copy_of(inside).is_some_and(|name| was_cut(name) || has_namesake(name))
+    is_transient(inside)
+        || kept_copy_of(inside).is_some_and(|name| was_cut(name) || has_namesake(name))
 }
