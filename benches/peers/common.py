@@ -17,6 +17,8 @@ WOZEN = ROOT / "target" / "release" / "wozen"
 CRATES = PEERS / "release"
 PIP = [sys.executable, "-m", "pip"]
 BCHLIB = "2.1.3"
+PAR2 = PEERS / "par2" / "par2" / "binaries" / "par2"
+PAR2_TURBO = "1.4.0"
 MIB = 1 << 20
 PAYLOAD = 256 * MIB
 
@@ -48,6 +50,12 @@ def install() -> None:
     build = ["cargo", "build", "--release", "--locked", "--manifest-path"]
     run(*build, HERE / "crates" / "Cargo.toml", "--target-dir", PEERS)
     run(*build, ROOT / "Cargo.toml", "--target-dir", ROOT / "target")
+
+
+def install_par2() -> None:
+    if not PAR2.exists():
+        run(*PIP, "install", "--target", PEERS / "par2", f"par2cmdline-turbo=={PAR2_TURBO}")
+        PAR2.chmod(0o755)
 
 
 def timed(

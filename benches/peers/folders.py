@@ -56,7 +56,17 @@ def against_par2(rounds: int) -> None:
     table.compare(
         "`protect`",
         timed(WOZEN, "protect", "d", "--redundancy", 10, before=remove("*.wzp"), payload=size),
-        timed(PAR2, "create", "-qq", "-R", "-r10", "d.par2", "d", before=remove("*.par2"), payload=size),
+        timed(
+            PAR2,
+            "create",
+            "-qq",
+            "-R",
+            "-r10",
+            "d.par2",
+            "d",
+            before=remove("*.par2"),
+            payload=size,
+        ),
     )
     table.compare(
         "`repair` of deleted files, 3% in all",
@@ -95,7 +105,14 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3, help="how often each side runs")
     parser.add_argument("--dir", default="/dev/shm", help="a directory on a RAM disk")
     arguments = parser.parse_args()
-    run("cargo", "build", "--release", "--locked", "--manifest-path", WOZEN.parents[2] / "Cargo.toml")
+    run(
+        "cargo",
+        "build",
+        "--release",
+        "--locked",
+        "--manifest-path",
+        WOZEN.parents[2] / "Cargo.toml",
+    )
     install_par2()
     with tempfile.TemporaryDirectory(dir=arguments.dir) as scratch:
         os.chdir(scratch)

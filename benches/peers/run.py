@@ -23,9 +23,9 @@ from common import (
     BCHLIB,
     CRATES,
     MIB,
+    PAR2,
+    PAR2_TURBO,
     PAYLOAD,
-    PEERS,
-    PIP,
     WOZEN,
     Measure,
     Table,
@@ -33,13 +33,11 @@ from common import (
     bch,
     expect_same,
     install,
+    install_par2,
     remove,
     run,
     timed,
 )
-
-PAR2 = PEERS / "par2" / "par2" / "binaries" / "par2"
-PAR2_TURBO = "1.4.0"
 
 
 def make_words(spec: str, name: str) -> None:
@@ -246,9 +244,7 @@ def files(rounds: int) -> None:
 
 
 def sidecars(rounds: int) -> None:
-    if not PAR2.exists():
-        run(*PIP, "install", "--target", PEERS / "par2", f"par2cmdline-turbo=={PAR2_TURBO}")
-        PAR2.chmod(0o755)
+    install_par2()
 
     def zero_a_run() -> None:
         remove("file", "file.1", "file.damaged")()

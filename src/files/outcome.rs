@@ -168,7 +168,7 @@ impl Outcome {
             error,
             verdict: Some(*verdict),
             report: Some(report.clone()),
-            changed_bytes: (*verdict == Verdict::Doubtful).then(|| report.change.size() + cut),
+            changed_bytes: (status == Status::Doubtful).then(|| report.change.size() + cut),
             ..Self::new(path, status)
         }
     }

@@ -96,6 +96,8 @@ struct Search<'a> {
     filter: Vec<u64>,
     /// The shift at which each sector was found.
     found: Vec<Option<i64>>,
+    /// The sector that should come next.
+    next: usize,
     /// The shift that was found last.
     latest: i64,
     /// The bytes since then.
@@ -110,7 +112,7 @@ impl<'a> Search<'a> {
             filter[(checksum as usize / 64) & mask] |= 1 << (checksum % 64);
         }
         let (found, latest) = (vec![None; sought.wanted.len()], shifts.at(sought.bytes.start));
-        Self { sought, view, patience, filter, found, latest, in_vain: 0 }
+        Self { sought, view, patience, filter, found, next: 0, latest, in_vain: 0 }
     }
 
     fn is_empty(&self) -> bool {
@@ -119,9 +121,15 @@ impl<'a> Search<'a> {
 
     /// Searches where a run should lie, and `beyond` that for as long as its end is not found.
     fn through(&mut self, run: Range<usize>, beyond: u64, shifts: &Shifts) -> io::Result<()> {
+        // A table sector after the run may have shown the shift of its last sectors already.
+        let after = shifts.at(self.sought.place(run.end));
+        if after != shifts.at(self.sought.place(run.end - 1)) {
+            self.follow(run.clone().rev(), after)?;
+        }
         let Some(first) = run.clone().find(|&sector| self.found[sector].is_none()) else {
             return Ok(());
         };
+        self.next = first;
         let before = first.checked_sub(1).and_then(|sector| self.found[sector]);
         self.latest = before.unwrap_or(shifts.at(self.sought.place(first)));
         if self.patience == Patience::Thorough {
@@ -164,6 +172,7 @@ impl<'a> Search<'a> {
                 (self.found[sector], self.latest, self.in_vain) = (Some(by), by, 0);
                 self.follow((0..sector).rev(), by)?;
                 let last = self.follow(sector + 1..self.found.len(), by)?.unwrap_or(sector);
+                self.next = last + 1;
                 return Ok(self.sought.place(last + 1).saturating_add_signed(by));
             }
             tried += 1;
@@ -178,7 +187,7 @@ impl<'a> Search<'a> {
         Ok(at + SECTOR_BYTES + skipped)
     }
 
-    /// The missing sector with this checksum; of several, one that is about due here. Sectors that
+    /// The missing sector with this checksum; of several, one that is due here or next. Sectors that
     /// repeat would also match where nothing has shifted, so a quick search passes over them.
     fn claimant(&self, checksum: u32, lies: u64) -> Option<usize> {
         let all = &self.sought.checksums;
@@ -191,7 +200,9 @@ impl<'a> Search<'a> {
             lies.saturating_add_signed(-self.latest).saturating_sub(self.sought.bytes.start);
         let due = same.partition_point(|&(_, sector)| u64::from(sector) < belongs / SECTOR_BYTES);
         let near = same[due..].iter().take(2).chain(same[..due].iter().rev().take(2));
-        near.map(|&(_, sector)| sector as usize)
+        let next = same.binary_search(&(checksum, self.next as u32)).ok().map(|at| &same[at]);
+        near.chain(next)
+            .map(|&(_, sector)| sector as usize)
             .find(|&sector| self.sought.wanted[sector] && self.found[sector].is_none())
     }
 

@@ -12,24 +12,31 @@ pub fn reader<'a>(file: File, format: Format) -> Reader<'a> {
     unsafe { Reader::memory_mapped(file, format) }
 }
 
-/// Installs handlers with `watch`, and then keeps a thread that meets one of these faults waiting,
-/// so that another can clean up and end the process.
+/// The fault that a thread has met, or 0.
+#[cfg(unix)]
+pub static FAULT: std::sync::atomic::AtomicI32 = std::sync::atomic::AtomicI32::new(0);
+
+/// Has a thread that meets a fault of memory note it, send `alarm` and wait, so that another thread
+/// can clean up and end the process.
 ///
 /// A map whose file has shrunk raises SIGBUS, and an allocation that fails raises SIGABRT.
 #[cfg(unix)]
-pub fn hold_faults<T>(
-    faults: &[i32],
-    watch: impl FnOnce() -> std::io::Result<T>,
-) -> std::io::Result<T> {
+pub fn hold_faults(alarm: i32) -> std::io::Result<()> {
     // SAFETY: the default action is always valid. The runtime's own handler would restore it at
     // the first fault, and a second thread's would then kill the process.
     unsafe { libc::signal(libc::SIGBUS, libc::SIG_DFL) };
-    let watching = watch()?;
-    for &fault in faults {
-        // SAFETY: the action only calls `sleep`, which is safe in a signal handler.
-        unsafe { signal_hook::low_level::register(fault, || _ = libc::sleep(10)) }?;
+    for fault in [libc::SIGBUS, libc::SIGABRT] {
+        // SAFETY: the action only stores to an atomic and calls `getpid`, `kill` and `sleep`, which
+        // take no pointers and are safe in a signal handler.
+        unsafe {
+            signal_hook::low_level::register(fault, move || {
+                FAULT.store(fault, std::sync::atomic::Ordering::SeqCst);
+                libc::kill(libc::getpid(), alarm);
+                (0..10).for_each(|_| _ = libc::sleep(1));
+            })
+        }?;
     }
-    Ok(watching)
+    Ok(())
 }
 
 /// Whether this process was started with a signal ignored.

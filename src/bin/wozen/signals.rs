@@ -19,6 +19,7 @@ pub fn watch() {}
 #[cfg(unix)]
 mod unix {
     use std::io::Write;
+    use std::sync::atomic::Ordering;
 
     use signal_hook::consts::{
         SIGABRT, SIGBUS, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ,
@@ -32,23 +33,25 @@ mod unix {
     /// Where that fails, the work is still worth doing.
     pub fn watch() {
         let (handed_over, signals) = std::sync::mpsc::channel::<Signals>();
+        // Once it is caught, a file size limit is an ordinary write error. So its signal is free to
+        // serve as the alarm for faults.
+        let cause = |signal: i32| match map::FAULT.load(Ordering::SeqCst) {
+            0 => Some(signal).filter(|&signal| signal != SIGXFSZ),
+            fault => Some(fault),
+        };
         let watch = move || {
-            // Once it is caught, a file size limit is an ordinary write error.
-            let first = signals
-                .recv()
-                .ok()
-                .and_then(|mut signals| signals.forever().find(|&signal| signal != SIGXFSZ));
+            let first =
+                signals.recv().ok().and_then(|mut signals| signals.forever().find_map(cause));
             first.into_iter().for_each(|signal| wozen::files::abandon_outputs(|| end(signal)));
         };
-        if std::thread::Builder::new().stack_size(1 << 17).spawn(watch).is_ok() {
-            // What `nohup` or a shell has set to be ignored must stay so.
-            let requests = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU]
-                .into_iter()
-                .filter(|&signal| !map::is_ignored(signal));
-            let faults = [SIGBUS, SIGABRT];
-            let _ =
-                map::hold_faults(&faults, || Signals::new(requests.chain(faults).chain([SIGXFSZ])))
-                    .map(|signals| handed_over.send(signals));
+        // What `nohup` or a shell has set to be ignored must stay so.
+        let requests = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU]
+            .into_iter()
+            .filter(|&signal| !map::is_ignored(signal));
+        if std::thread::Builder::new().stack_size(1 << 17).spawn(watch).is_ok()
+            && let Ok(signals) = Signals::new(requests.chain([SIGXFSZ]))
+        {
+            let _ = (handed_over.send(signals), map::hold_faults(SIGXFSZ));
         }
     }
 

@@ -39,11 +39,8 @@ pub(crate) fn repair(context: &Context<'_>, target: &Target) -> Result<Outcome, 
     let create = || Output::like_first(path, existing, &subject.inputs());
     let (mut healing, mut is_eager) = (Healing::new(subject.data.as_ref(), &create), None);
     let report = subject.archive().for_each_portion(&mut |portion| {
-        let may_be_due = || {
-            !in_place
-                && subject.is_sidecar
-                && (target.is_named || subject.time(portion.recorded) != Time::New)
-        };
+        let may_be_due =
+            || !in_place && subject.is_sidecar && subject.time(portion.recorded) != Time::New;
         if *is_eager.get_or_insert_with(may_be_due) {
             healing.add(portion);
         }

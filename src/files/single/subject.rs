@@ -103,11 +103,9 @@ impl<'a> Subject<'a> {
         let archive = self.copies.iter().fold(archive, |archive, (number, part, copy)| {
             archive.with_numbered_copy(*number, *part, copy.source())
         });
-        // A file named outright is judged by its content alone, unless its sidecar is at stake.
-        let matters = !self.target.is_named || self.context.options.update;
         let comparing = self
             .modified()
-            .filter(|_| matters)
+            .filter(|_| self.time_matters())
             .map_or(Comparing::Never, |time| Comparing::Unless(time.into()));
         archive.comparing(comparing).with_backend(self.context.options.backend)
     }
@@ -139,8 +137,13 @@ impl<'a> Subject<'a> {
         self.modified().is_some_and(|modified| marker::explains(&self.target.path, modified))
     }
 
+    /// A file named outright is judged by its content alone, unless its sidecar is at stake.
+    fn time_matters(&self) -> bool {
+        !self.target.is_named || self.context.options.update
+    }
+
     pub(super) fn time(&self, recorded: Option<SystemTime>) -> Time {
-        match self.modified().zip(recorded) {
+        match self.modified().zip(recorded).filter(|_| self.time_matters()) {
             Some((now, recorded)) if now != recorded && !self.is_unfinished() => {
                 Time::of(now.into(), recorded.into())
             }

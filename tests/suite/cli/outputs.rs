@@ -60,7 +60,10 @@ fn a_full_disk_or_a_closed_pipe_is_status_4_and_leaves_nothing() {
 fn an_interrupt_leaves_nothing() {
     for signal in ["INT", "TERM"] {
         let sandbox = Sandbox::new();
-        let mut child = sandbox.spawn(WOZEN, ["encode", "-", "-o", "out"]);
+        // The tests themselves may have been started with SIGINT ignored.
+        let reset = cfg!(target_os = "linux").then_some("--default-signal");
+        let mut child =
+            sandbox.spawn("env", reset.into_iter().chain([WOZEN, "encode", "-", "-o", "out"]));
         let (_open, start) = (child.stdin.take(), Instant::now());
         while sandbox.names().is_empty() {
             assert!(start.elapsed() < Duration::from_secs(60), "no temporary file appeared");

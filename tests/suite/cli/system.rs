@@ -80,10 +80,13 @@ fn a_file_that_changes_while_it_is_encoded_is_refused() {
 
 #[test]
 fn signals_leave_no_temporary_file_and_an_ignored_one_stays_ignored() {
-    let start = "ulimit -c 0; mkfifo in; $WOZEN encode in -o out & exec 3> in; until ls -A | grep -q tmp; do sleep 0.01; done";
+    let start = "ulimit -c 0; mkfifo in; $RESET $WOZEN encode in -o out & exec 3> in; until ls -A | grep -q tmp; do sleep 0.01; done";
     for (signal, status) in [("QUIT", 131), ("BUS", 4), ("ABRT", 4)] {
         let sandbox = Sandbox::new();
-        sandbox.shell(status, &format!("set -m; {start}; kill -{signal} $!; wait $!"));
+        sandbox.shell(
+            status,
+            &format!("RESET='env --default-signal'; {start}; kill -{signal} $!; wait $!"),
+        );
         assert_eq!(sandbox.names(), ["in"]);
     }
     // A shell without job control has its background commands ignore SIGINT.
