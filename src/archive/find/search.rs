@@ -19,6 +19,8 @@ const WITNESSES: [isize; 6] = [1, -1, 2, -2, 3, -3];
 const MISSES: usize = 16;
 /// The hits of one probe that may prove false. Blank or repeating bytes could give thousands.
 const FALSE_HITS: usize = 4;
+/// A thorough search begins each run with these, which find a short insertion at its start.
+const DENSE_PROBES: usize = 2;
 
 /// How hard to look.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -102,6 +104,8 @@ struct Search<'a> {
     latest: i64,
     /// The bytes since then.
     in_vain: u64,
+    /// The probes that are yet to follow each other without a gap.
+    dense: usize,
 }
 
 impl<'a> Search<'a> {
@@ -112,7 +116,7 @@ impl<'a> Search<'a> {
             filter[(checksum as usize / 64) & mask] |= 1 << (checksum % 64);
         }
         let (found, latest) = (vec![None; sought.wanted.len()], shifts.at(sought.bytes.start));
-        Self { sought, view, patience, filter, found, next: 0, latest, in_vain: 0 }
+        Self { sought, view, patience, filter, found, next: 0, latest, in_vain: 0, dense: 0 }
     }
 
     fn is_empty(&self) -> bool {
@@ -120,11 +124,11 @@ impl<'a> Search<'a> {
     }
 
     /// Searches where a run should lie, and `beyond` that for as long as its end is not found.
-    fn through(&mut self, run: Range<usize>, beyond: u64, shifts: &Shifts) -> io::Result<()> {
+    fn through(&mut self, mut run: Range<usize>, beyond: u64, shifts: &Shifts) -> io::Result<()> {
         // A table sector after the run may have shown the shift of its last sectors already.
         let after = shifts.at(self.sought.place(run.end));
         if after != shifts.at(self.sought.place(run.end - 1)) {
-            self.follow(run.clone().rev(), after)?;
+            run.end = self.follow(run.clone().rev(), after)?.unwrap_or(run.end);
         }
         let Some(first) = run.clone().find(|&sector| self.found[sector].is_none()) else {
             return Ok(());
@@ -132,15 +136,14 @@ impl<'a> Search<'a> {
         self.next = first;
         let before = first.checked_sub(1).and_then(|sector| self.found[sector]);
         self.latest = before.unwrap_or(shifts.at(self.sought.place(first)));
-        if self.patience == Patience::Thorough {
-            self.in_vain = 0;
-        }
+        self.dense = if self.patience == Patience::Thorough { DENSE_PROBES } else { 0 };
         let lies = |search: &Self, sector| {
             search.sought.place(sector).saturating_add_signed(search.latest)
         };
-        let mut at = lies(self, first);
+        let (mut at, anchored) =
+            (lies(self, first), self.sought.place(run.end).saturating_add_signed(after));
         while self.found[run.end - 1].is_none()
-            && at < (lies(self, run.end) + beyond).min(self.view.end)
+            && at < (lies(self, run.end).max(anchored) + beyond).min(self.view.end)
         {
             at = self.probe(at)?;
         }
@@ -181,14 +184,19 @@ impl<'a> Search<'a> {
             }
         }
         self.in_vain += SECTOR_BYTES;
-        let longest = if self.patience == Patience::Quick { 1 << 21 } else { 1 << 16 };
+        if self.dense > 0 {
+            self.dense -= 1;
+            return Ok(at + SECTOR_BYTES);
+        }
+        let longest = if self.patience == Patience::Quick { 1 << 21 } else { 1 << 17 };
         let skipped = (self.in_vain / 8).min(longest) / SECTOR_BYTES * SECTOR_BYTES;
         self.in_vain += skipped;
         Ok(at + SECTOR_BYTES + skipped)
     }
 
-    /// The missing sector with this checksum; of several, one that is due here or next. Sectors that
-    /// repeat would also match where nothing has shifted, so a quick search passes over them.
+    /// The missing sector with this checksum; of several, the next one, or one that is due here.
+    /// Sectors that repeat would also match where nothing has shifted, so a quick search passes
+    /// over them.
     fn claimant(&self, checksum: u32, lies: u64) -> Option<usize> {
         let all = &self.sought.checksums;
         let first = all.partition_point(|&(other, _)| other < checksum);
@@ -201,7 +209,8 @@ impl<'a> Search<'a> {
         let due = same.partition_point(|&(_, sector)| u64::from(sector) < belongs / SECTOR_BYTES);
         let near = same[due..].iter().take(2).chain(same[..due].iter().rev().take(2));
         let next = same.binary_search(&(checksum, self.next as u32)).ok().map(|at| &same[at]);
-        near.chain(next)
+        next.into_iter()
+            .chain(near)
             .map(|&(_, sector)| sector as usize)
             .find(|&sector| self.sought.wanted[sector] && self.found[sector].is_none())
     }

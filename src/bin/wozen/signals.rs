@@ -18,7 +18,9 @@ pub fn watch() {}
 
 #[cfg(unix)]
 mod unix {
+    use std::fs::File;
     use std::io::Write;
+    use std::os::fd::AsFd;
     use std::sync::atomic::Ordering;
 
     use signal_hook::consts::{
@@ -65,7 +67,9 @@ mod unix {
             }
             _ => return drop(emulate_default_handler(signal)),
         };
-        let _ = std::io::stderr().write_all(message.as_bytes());
+        // The thread that waits may hold the lock on standard error.
+        let stderr = std::io::stderr().as_fd().try_clone_to_owned();
+        let _ = stderr.and_then(|stderr| File::from(stderr).write_all(message.as_bytes()));
         exit(Status::Io as i32);
     }
 }
