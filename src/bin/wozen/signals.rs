@@ -42,9 +42,11 @@ mod unix {
             fault => Some(fault),
         };
         let watch = move || {
-            let first =
-                signals.recv().ok().and_then(|mut signals| signals.forever().find_map(cause));
-            first.into_iter().for_each(|signal| wozen::files::abandon_outputs(|| end(signal)));
+            // It is never dropped, since that would wait for the thread that waits for this one.
+            let Ok(mut signals) = signals.recv() else { return };
+            for signal in signals.forever().filter_map(cause) {
+                wozen::files::abandon_outputs(|| end(signal));
+            }
         };
         // What `nohup` or a shell has set to be ignored must stay so.
         let requests = [SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU]
