@@ -144,8 +144,8 @@ impl<'a> Walk<'a> {
         }
         self.files.release(&header);
         self.report.add(&report);
-        report.lost.into_iter().for_each(|range| self.report.lose(range));
-        if other_version && is_past_the_limit(&header, report.limit_used, lost_tables) {
+        report.lost.iter().for_each(|range| self.report.lose(range.clone()));
+        if other_version && is_past_the_limit(&header, &report, lost_tables) {
             self.report.lose(header.data());
         }
         self.count_shifts();

@@ -44,14 +44,16 @@ pub(crate) fn add_damage(
 
 /// Whether a stripe has more damage than its code is rated for, so that it cannot be trusted to
 /// have outvoted another version.
-pub(crate) fn is_past_the_limit(header: &Header, limit_used: f64, lost_tables: usize) -> bool {
+pub(crate) fn is_past_the_limit(header: &Header, report: &Report, lost_tables: usize) -> bool {
     let (layout, share) = (header.layout(), rated(header, false).1);
     if header.last && header.start == 0 && layout.all_sectors() < FEW_SECTORS {
-        return limit_used > 1.0
-            || lost_tables as f64 > (share * layout.sectors.table as f64).max(1.0);
+        // Two versions may differ in one bit of data, so here it is sectors that count.
+        let is_too_much = lost_tables as f64 > share * layout.sectors.table as f64
+            || limit_used(header, report.damaged_sectors as usize, None) > 1.0;
+        return report.limit_used > 1.0 || (lost_tables > 1 && is_too_much);
     }
     // Sectors that are lost at the rated share stray from it by chance: allow four deviations.
-    limit_used > 1.0 + 4.0 * ((1.0 - share) / (share * layout.all_sectors() as f64)).sqrt()
+    report.limit_used > 1.0 + 4.0 * ((1.0 - share) / (share * layout.all_sectors() as f64)).sqrt()
 }
 
 /// The shares of bits and of sectors that a stripe's code is rated for. The first may need the

@@ -117,6 +117,12 @@ fn two_versions_are_reported_and_a_winner_past_the_limit_is_a_loss() {
     assert!(
         matches!(archive::decode_slice(&mixed), Err(Error::Lost(report)) if report.other_version)
     );
+    // It has three, and every other sector is the real one's.
+    let mut mixed = stored.clone();
+    tables[..3]
+        .iter()
+        .for_each(|&at| mixed[at..][..SECTOR].copy_from_slice(&older[at..][..SECTOR]));
+    assert!(archive::decode_slice(&mixed).map_or(true, |decoded| decoded == data));
 }
 
 #[test]
