@@ -11,6 +11,8 @@ use crate::archive::source::view::{Fetch, View};
 
 /// The bytes after a range that [`Sightings::within`] reads too.
 pub(crate) const OVERLAP: u64 = SECTOR as u64;
+/// The largest shift that is believed on the word of one table sector.
+const LONE_STEP: u64 = 1 << 16;
 
 /// What some whole sectors hold.
 #[derive(Default)]
@@ -65,11 +67,13 @@ impl Sightings {
 pub(crate) struct Anchors(BTreeMap<u64, i64>);
 
 impl Anchors {
-    /// Of two sightings of one sector, the one in its place counts, or else the first.
+    /// Of two sightings of one sector, the one in its place counts, or else the one that is
+    /// shifted more like the sector before.
     pub(crate) fn add(&mut self, offset: u64, by: i64) {
+        let before = self.0.range(..offset).next_back().map_or(0, |(_, &by)| by);
         let known = self.0.entry(offset).or_insert(by);
-        if by == 0 {
-            *known = 0;
+        if by == 0 || (*known != 0 && by.abs_diff(before) < known.abs_diff(before)) {
+            *known = by;
         }
     }
 
@@ -83,13 +87,16 @@ impl Anchors {
 
     /// Shifts all from `start` on like the anchor before it, on top of the shift at `start`.
     ///
-    /// A lone sector that is off by whole sectors was more likely written to the wrong place.
+    /// A lone sector that is far off, or off by whole sectors, was more likely written to the wrong
+    /// place.
     pub(crate) fn apply(&self, start: u64, shifts: &mut Shifts) {
         let (base, mut current, mut from) = (shifts.at(start), 0, Some(start));
         let mut anchors = self.iter().peekable();
         while let Some((offset, by)) = anchors.next() {
             let is_repeated = anchors.peek().is_some_and(|&(_, next)| next == by);
-            if by == 0 || by == current || is_repeated || (by - current) % SECTOR as i64 != 0 {
+            let step = by.abs_diff(current);
+            let is_near = step <= LONE_STEP && !step.is_multiple_of(SECTOR as u64);
+            if by == 0 || step == 0 || is_repeated || is_near {
                 shifts.set_from(from.take().unwrap_or(offset), base + by);
                 current = by;
             }

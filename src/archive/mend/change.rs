@@ -83,8 +83,8 @@ impl Change {
     pub(crate) fn looks_like_decay(&self) -> bool {
         // At 2% of bits, a wrong byte has 1.07 wrong bits, and 15% follow another.
         let scattered = 4 * self.bits <= 5 * self.bytes && 3 * self.adjacent <= self.bytes;
-        // Among sectors with one flipped bit, some have more; and a blank run has two ends.
-        let excused = 8 * self.bytes + if self.blank > 0 { 2 } else { 0 };
+        // Among sectors with one flipped bit, many may have more; and a blank run has two ends.
+        let excused = 64 * self.bytes + if self.blank > 0 { 2 } else { 0 };
         let fringe_is_decay = self.blank > 0 || self.fringe_bits <= self.fringe + self.bytes;
         !self.shifted && scattered && self.unexplained <= excused * SECTOR as u64 && fringe_is_decay
     }

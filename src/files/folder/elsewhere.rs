@@ -56,6 +56,16 @@ pub(super) fn write_elsewhere(
         return write_one_elsewhere(context, examiner, check, output, stored);
     }
 
+    // A folder that is there already must not show what the protected one kept private.
+    #[cfg(unix)]
+    if let Ok(folder) = fs::metadata(output) {
+        use std::os::unix::fs::PermissionsExt;
+        let (mode, allowed) = (folder.permissions().mode(), examiner.entries[0].mode | !0o055);
+        if mode & allowed != mode {
+            fs::set_permissions(output, PermissionsExt::from_mode(mode & allowed))
+                .map_err(Error::writing(output))?;
+        }
+    }
     let mut staging = Staging::new(output, examiner.entries, author);
     let write =
         &mut |number: usize, offset: u64, bytes: &[u8]| staging.write(number, offset, bytes, true);

@@ -134,10 +134,15 @@ impl Examiner<'_> {
             .get(&number)
             .map_or_else(intact, |difference| difference.report.clone());
         let size = location.map_or(0, |found| self.scene.tree.entries[found].length);
+        // A lost sector can be all of a small file, so the recorded time vouches for a member.
+        let is_vouched_for =
+            !is_named && !entry.path.is_empty() && self.time(number) == Time::Recorded;
+        let unrelated = !is_vouched_for
+            && !report.change.looks_like_decay()
+            && 5 * report.change.size() > 4 * size;
+        report.unrelated = unrelated;
         if entry.path.is_empty() {
             // One file is all that the sidecar has, so the figures of the whole are its own.
-            let unrelated =
-                !report.change.looks_like_decay() && 5 * report.change.size() > 4 * size;
             let junk_bytes = report.junk_bytes + check.report.junk_bytes;
             report = Report {
                 lost: report.lost,
@@ -149,7 +154,7 @@ impl Examiner<'_> {
         }
         let mut verdict = Facts::of(&report, self.time(number), size, Some(entry.length)).verdict();
         if self.is_moved(number) && (is_named || !is_the_same(verdict, &report, size)) {
-            (location, report.data_damaged) = (None, true);
+            (location, report.data_damaged, report.unrelated) = (None, true, false);
         }
         if location.is_none() {
             verdict = Verdict::Missing;

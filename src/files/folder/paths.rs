@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::archive::format::list::Entry;
 use crate::files::error::Error;
+use crate::files::system::names::without_sidecar_suffix;
 
 /// A path inside a folder, as a list has it.
 pub(super) fn to_listed(inside: &Path) -> Vec<u8> {
@@ -95,29 +96,45 @@ pub(super) fn nearest_folder(root: &Path, listed: &[u8]) -> Result<PathBuf, Erro
 
 /// The protected folder that a path stands in or for, and the path's entry.
 ///
-/// A path may end like a listed one by chance, so each reading is held against what is there.
-pub(super) fn root_of(path: &Path, entries: &[Entry]) -> Option<(PathBuf, usize)> {
-    let is_at_top = |entry: &&Entry| !entry.path.is_empty() && !entry.path.contains(&b'/');
+/// The sidecar's place or name settles that if it can. Otherwise a path may end like a listed one
+/// by chance, so each reading must be borne out by other files that are there.
+pub(super) fn root_of(path: &Path, sidecar: &Path, entries: &[Entry]) -> Option<(PathBuf, usize)> {
     let absolute = std::path::absolute(path).ok()?;
-    let readings = absolute.ancestors().enumerate().filter_map(|(depth, root)| {
+    let reading = |(depth, root): (usize, &Path)| {
         let entry = find(entries, &to_listed(absolute.strip_prefix(root).ok()?))?;
         let fits =
             fs::metadata(path).map_or(true, |file| file.is_dir() == entries[entry].is_folder);
-        let is_there = |entry: &&Entry| local(root, &entry.path).is_ok_and(|path| path.exists());
-        let present = entries.iter().filter(is_at_top).take(256).filter(is_there).count();
-        let as_given = path
-            .ancestors()
-            .nth(depth)
-            .filter(|given| !given.as_os_str().is_empty() && given.file_name() == root.file_name());
-        fits.then(|| {
-            (
-                (present, !entries[entry].is_folder, std::cmp::Reverse(depth)),
-                as_given.unwrap_or(root).to_owned(),
-                entry,
-            )
-        })
-    });
-    readings.max_by_key(|reading| reading.0).map(|(_, root, entry)| (root, entry))
+        let is_root =
+            |given: &&Path| !given.as_os_str().is_empty() && given.file_name() == root.file_name();
+        let as_given =
+            if depth == 0 { Some(path) } else { path.ancestors().nth(depth).filter(is_root) };
+        fits.then(|| (as_given.unwrap_or(root).to_owned(), entry))
+    };
+    let roots = || absolute.ancestors().enumerate();
+    let namesake =
+        std::path::absolute(sidecar).ok().and_then(|sidecar| without_sidecar_suffix(&sidecar));
+    if let Some(beside) = roots().find(|(_, root)| Some(*root) == namesake.as_deref()) {
+        return reading(beside);
+    }
+    let name = namesake.as_deref().and_then(Path::file_name);
+    if let Some(named) =
+        roots().filter(|(_, root)| name.is_some() && root.file_name() == name).find_map(reading)
+    {
+        return Some(named);
+    }
+
+    let is_at_top = |entry: &&Entry| !entry.path.is_empty() && !entry.path.contains(&b'/');
+    let top = Vec::from_iter(entries.iter().filter(is_at_top).take(256));
+    let witnesses = |root: &Path| {
+        let paths = top.iter().filter_map(|entry| local(root, &entry.path).ok());
+        paths.filter(|other| *other != absolute && other.exists()).count()
+    };
+    let (depth, root) =
+        roots().max_by_key(|&(depth, root)| (witnesses(root), std::cmp::Reverse(depth)))?;
+    // Where nothing is left, the path is the only file if it can be, and else the whole folder.
+    let only_file =
+        roots().nth(1).filter(|_| witnesses(root) == 0 && top.len() == 1).and_then(reading);
+    only_file.or_else(|| reading((depth, root)))
 }
 
 #[cfg(test)]

@@ -29,7 +29,7 @@ pub(super) fn repair(
     check: &mut Check<'_>,
     stored: &Input,
 ) -> Result<Repaired, Error> {
-    let (options, scene, target) = (context.options, examiner.scene, examiner.target);
+    let (options, scene) = (context.options, examiner.scene);
     let author = Access::to_inherit(&stored.file).map_err(Error::reading(&stored.path))?;
     if let Some(output) = &options.output {
         return write_elsewhere(context, examiner, check, (output, stored, author));
@@ -88,7 +88,7 @@ pub(super) fn repair(
             .is_some_and(|report| report.unrelated && report.is_recoverable())
         {
             (member.is_due, member.outcome.status) = (false, Status::Unrelated);
-            member.outcome.error = Some(Error::new(&target.path, Cause::Unrelated));
+            member.outcome.error = Some(Error::new(&member.outcome.path, Cause::Unrelated));
         }
     }
     let is_patched = |member: &Member| {

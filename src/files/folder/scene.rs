@@ -15,7 +15,6 @@ use crate::files::context::Context;
 use crate::files::error::Error;
 use crate::files::moves::{Mark, Newcomers, sample};
 use crate::files::system::input::forget_cached;
-use crate::files::system::names::sidecar_of;
 use crate::files::targets::Target;
 
 pub(super) struct Scene {
@@ -39,10 +38,8 @@ impl Scene {
         sidecar: &Sidecar<'_>,
     ) -> Result<Self, Error> {
         let (entries, path) = (&sidecar.list.entries, &target.path);
-        let is_beside = target.sidecar == sidecar_of(path.components().as_path())
-            || context.options.sidecar.is_none();
-        let reading = match entries[0].is_folder && !is_beside {
-            true => root_of(path, entries),
+        let reading = match entries[0].is_folder && context.options.sidecar.is_some() {
+            true => root_of(path, &target.sidecar, entries),
             false => Some((path.clone(), 0))
                 .filter(|_| !path.exists() || path.is_dir() == entries[0].is_folder),
         };

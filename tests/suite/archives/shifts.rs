@@ -30,6 +30,16 @@ fn thirty_places_are_survived_on_top_of_lost_sectors() {
 }
 
 #[test]
+fn table_sectors_that_were_written_to_the_wrong_place_show_no_shift() {
+    let data = noise(4 * MIB, 59);
+    let stored = encode(&data, &percent(100));
+    for seed in 0..12 {
+        let damaged = Damage::Shifts(8, 0.2, Fill::Moved).apply(&stored, &[], &mut random(seed));
+        assert_restores(whole(&damaged), &data, seed);
+    }
+}
+
+#[test]
 fn one_place_is_found_in_any_kind_of_data() {
     let sparse =
         Vec::from_iter(noise(MIB, 64).chunks(5000).flat_map(|chunk| [chunk, &[0; 9000]].concat()));

@@ -129,6 +129,29 @@ fn the_sidecar_and_shifted_files_come_back() {
 }
 
 #[test]
+fn a_path_that_only_ends_like_a_listed_one_is_left_alone() {
+    let sandbox = protected("");
+    sandbox.shell(0, "cp d.wzp other; mkdir d/new; echo mine > d/new/edited");
+    for sidecar in ["d.wzp", "other"] {
+        for path in ["d/new/edited", "d/new", "d/typo"] {
+            sandbox.run(2, &format!("repair {path} --sidecar {sidecar}")).says("no such file");
+        }
+    }
+    sandbox.write("d/doubtful", noise(9000, 99));
+    sandbox.run(3, "repair d/doubtful --sidecar other --in-place").says("another file");
+    assert!(
+        sandbox.read("d/doubtful") == noise(9000, 99) && sandbox.read("d/new/edited") == b"mine\n"
+    );
+
+    let script = "mkdir -p p/p s out; echo x > p/p/x; echo top > p/top; chmod 700 p; \
+                  $WOZEN protect p --sidecar s/p.wzp && rm -r p/* && $WOZEN repair p --sidecar s/p.wzp \
+                  && $WOZEN repair p --sidecar s/p.wzp -o out";
+    sandbox.shell(0, script);
+    assert!(sandbox.read("p/p/x") == b"x\n" && sandbox.read("p/top") == b"top\n");
+    assert_eq!(fs::metadata(sandbox.path("out")).unwrap().mode() & 0o055, 0);
+}
+
+#[test]
 fn repair_writes_through_no_link() {
     let sandbox = protected("");
     sandbox.shell(0, "mkdir outside; echo precious > outside/file; rm -r d/sub d/edited d/empty; ln -s ../outside d/sub; ln -s ../outside/file d/edited; ln -s ../outside d/empty");
