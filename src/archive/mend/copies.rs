@@ -2,6 +2,7 @@
 //!
 //! A copy is trusted no more than the file itself: only this stripe's own table vouches for it.
 
+use super::change::distance;
 use super::findings::{Findings, has_header};
 use super::relocate::{Part, relocate};
 use crate::archive::error::Error;
@@ -124,8 +125,7 @@ impl OtherCopy<'_> {
             }
             let own = &mut stripe.bytes[region][sector * SECTOR..][..SECTOR];
             if region == Region::Data {
-                let bits = own.iter().zip(other).map(|(a, b)| u64::from((a ^ b).count_ones()));
-                findings.copied_bits += bits.sum::<u64>();
+                findings.copied_bits += distance(own, &other);
             }
             own.copy_from_slice(&other);
             (findings.suspect[region][sector], findings.copied[region][sector]) = (false, true);

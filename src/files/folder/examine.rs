@@ -7,6 +7,7 @@ use super::paths::{folders_of, shown};
 use super::scene::Scene;
 use crate::archive::Report;
 use crate::archive::dealt::check::Check;
+use crate::archive::format::layout::SECTOR;
 use crate::archive::format::list::Entry;
 use crate::files::error::Error;
 use crate::files::moves::is_the_same;
@@ -128,7 +129,8 @@ impl Examiner<'_> {
                 outcome: Outcome::failed(&path, Error::reading(&path)(error)),
             };
         }
-        let intact = || Report { sectors: entry.length.div_ceil(4096), ..Report::default() };
+        let intact =
+            || Report { sectors: entry.length.div_ceil(SECTOR as u64), ..Report::default() };
         let mut report = check
             .differences
             .get(&number)

@@ -16,6 +16,7 @@ use crate::archive::dealt::check::Check;
 use crate::archive::dealt::mending::Sink;
 use crate::archive::dealt::sidecar::Sidecar;
 use crate::archive::dealt::stream::Stream;
+use crate::archive::format::layout::SECTOR;
 use crate::archive::format::list::Entry;
 use crate::archive::mend::mender::Effort;
 use crate::archive::source::shifts::UNSHIFTED;
@@ -192,7 +193,7 @@ fn update(
         .redundancy
         .is_some_and(|percent| Some(percent) != info.redundancy)
         || options.code.as_ref().is_some_and(|code| code.spec() != info.spec)
-        || matches!(options.span, Some(Span::Bytes(span)) if span.next_multiple_of(4096) != info.span);
+        || matches!(options.span, Some(Span::Bytes(span)) if span.next_multiple_of(SECTOR as u64) != info.span);
     if report.is_intact()
         && !asks_for_other_strength
         && examiner.entries.iter().map(as_here).eq(scene.tree.entries.iter().cloned())
