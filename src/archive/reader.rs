@@ -9,6 +9,7 @@ use super::dealt::sidecar::Sidecar;
 use super::error::Error;
 use super::format::header::Kind;
 use super::format::layout::{ENTRIES, ENTRIES_AT, Region, Regions, Run, SECTOR};
+use super::format::stamp::Stamp;
 use super::format::stripe::listed;
 use super::mend::copies::OtherCopy;
 use super::mend::mender::Effort;
@@ -33,7 +34,7 @@ pub(crate) struct Portion {
     /// Whether the file beside a sidecar has differed, here or before.
     pub(crate) data_damaged: bool,
     /// The time that its sidecar has.
-    pub(crate) recorded: Option<SystemTime>,
+    pub(crate) recorded: Option<Stamp>,
 }
 
 impl Portion {
@@ -248,7 +249,7 @@ impl<'a> Archive<'a> {
                 step.map_or((0, 0), |step| (step.unknown, step.restored.map_or(0, length)));
             let (buffer, data_damaged) =
                 (std::mem::take(&mut buffers.data), walk.report.data_damaged);
-            let recorded = walk.report.info.as_ref().and_then(|info| info.modified);
+            let recorded = walk.report.info.as_ref().and_then(|info| info.stamp);
             *portion = Portion { unknown, buffer, length, data_damaged, recorded };
             Ok(if walk.has_ended() { Filled::Last } else { Filled::More })
         };

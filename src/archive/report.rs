@@ -29,6 +29,8 @@ pub struct Info {
     pub modified: Option<SystemTime>,
     /// For a folder's sidecar, the files that it lists.
     pub files: Option<u64>,
+    /// `modified` as it is stored, which may be finer than this system's times.
+    pub(crate) stamp: Option<Stamp>,
 }
 
 impl Info {
@@ -45,6 +47,7 @@ impl Info {
             complete: header.last,
             modified: header.modified().map(Stamp::time),
             files: None,
+            stamp: header.modified(),
         }
     }
 }

@@ -5,13 +5,13 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use super::error::Error;
 use super::options::Options;
 use super::system::input::{Input, is_dash};
-use super::system::names::{is_ours, sidecar_of, without_sidecar_suffix};
-use super::system::output::resolve;
+use super::system::names::{IMPOSSIBLE, is_ours, is_possible, sidecar_of, without_sidecar_suffix};
+use super::system::output::{canonical, resolve};
 use crate::archive::{self, Archive};
 
 /// A file or a folder, which may be gone if its sidecar is not.
@@ -55,7 +55,7 @@ impl Target {
             Some(sidecar) => sidecar.clone(),
             None if !path.is_dir() => sidecar_of(&path),
             None if path.file_name().is_some() => sidecar_of(path.components().as_path()),
-            None => match fs::canonicalize(&path).map_err(Error::reading(&path))? {
+            None => match canonical(&path).map_err(Error::reading(&path))? {
                 folder if folder.file_name().is_some() => sidecar_of(&folder),
                 _ => {
                     return Err(Error::refused(
@@ -95,7 +95,7 @@ pub(super) fn expand(paths: &[&Path], options: &Options) -> Vec<Result<Target, E
         {
             targets.push(Err(error));
         } else if options.recursive && !is_dash(path) && path.is_dir() {
-            let root = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+            let root = canonical(path).unwrap_or_else(|_| path.into());
             let is_new = |target: &Result<(Target, PathBuf), Error>| {
                 target.as_ref().map_or(true, |(_, inside)| seen.insert(root.join(inside)))
             };
@@ -122,19 +122,36 @@ fn below<'a>(
     root: &'a Path,
     options: &'a Options,
 ) -> impl Iterator<Item = Result<(Target, PathBuf), Error>> + 'a {
-    WalkDir::new(root).sort_by_file_name().into_iter().filter_map(move |entry| match entry {
-        Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {
-            let inside = path.strip_prefix(root).unwrap_or(&path).to_owned();
-            let (sidecar, copies) =
-                (sidecar_of(&path), options.copies.iter().map(|copy| copy.join(&inside)).collect());
-            Ok((Target::new(path, sidecar, false, copies), inside))
-        }),
-        Ok(_) => None,
-        Err(error) => Some(Err(walk_error(root, error))),
+    WalkDir::new(root).sort_by_file_name().into_iter().filter_map(move |entry| {
+        match checked(root, entry) {
+            Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {
+                let inside = path.strip_prefix(root).unwrap_or(&path).to_owned();
+                let (sidecar, copies) = (
+                    sidecar_of(&path),
+                    options.copies.iter().map(|copy| copy.join(&inside)).collect(),
+                );
+                Ok((Target::new(path, sidecar, false, copies), inside))
+            }),
+            Ok(_) => None,
+            Err(error) => Some(Err(error)),
+        }
     })
 }
 
-pub(super) fn walk_error(root: &Path, error: walkdir::Error) -> Error {
+/// One step of a walk. A disk that another system has written can hold names by which this one
+/// would open something else, and those are errors.
+pub(super) fn checked(
+    root: &Path,
+    step: Result<DirEntry, walkdir::Error>,
+) -> Result<DirEntry, Error> {
+    let entry = step.map_err(|error| walk_error(root, error))?;
+    match entry.path().iter().rev().take(entry.depth()).all(is_possible) {
+        true => Ok(entry),
+        false => Err(Error::refused(entry.path(), IMPOSSIBLE)),
+    }
+}
+
+fn walk_error(root: &Path, error: walkdir::Error) -> Error {
     let path = error.path().unwrap_or(root).to_owned();
     Error::reading(&path)(
         error.into_io_error().unwrap_or_else(|| io::Error::other("a loop of folders")),

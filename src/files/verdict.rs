@@ -86,15 +86,17 @@ impl Facts {
 
 impl Time {
     pub(super) fn of(now: Stamp, recorded: Stamp) -> Self {
+        if now == recorded || now == recorded.as_held() {
+            return Self::Recorded;
+        }
         let (now, moved) = (now.total(), now.total() - recorded.total());
         let zones = (moved + ZONE / 2).div_euclid(ZONE);
         let rest = (moved - zones * ZONE).abs();
-        let is_rounded = rest == 0 || STEPS.iter().any(|&step| now % step == 0 && rest < step);
-        match () {
-            () if moved == 0 => Self::Recorded,
-            () if zones.abs() <= ZONES && is_rounded => Self::Rounded,
-            () => Self::New,
-        }
+        // Windows may have recorded the time of a file that lies on a server with finer ones.
+        let was_rounded = recorded.total() % STEPS[0] == 0 && rest < STEPS[0];
+        let is_rounded =
+            rest == 0 || was_rounded || STEPS.iter().any(|&step| now % step == 0 && rest < step);
+        if zones.abs() <= ZONES && is_rounded { Self::Rounded } else { Self::New }
     }
 }
 
@@ -126,11 +128,18 @@ mod tests {
     }
 
     #[test]
+    fn a_time_may_have_been_recorded_by_windows() {
+        let at = |nanoseconds| Stamp { seconds: 1_000_001, nanoseconds };
+        assert_eq!([789, 801].map(|now| Time::of(at(now), at(700))), [Rounded, New]);
+    }
+
+    #[test]
     fn a_time_may_be_rounded_either_way_and_moved_by_a_zone() {
         let recorded = Stamp { seconds: 1_000_001, nanoseconds: 123_456_789 };
         let cases = [
             (1_000_001, 123_456_789, Recorded),
-            (1_000_001, 123_456_700, Rounded),
+            (1_000_001, 123_456_700, if cfg!(windows) { Recorded } else { Rounded }),
+            (1_000_001, 123_456_800, Rounded),
             (1_000_001, 130_000_000, Rounded),
             (1_000_000, 0, Rounded),
             (1_000_002, 0, Rounded),

@@ -30,7 +30,7 @@ pub(crate) fn store(word: &mut Packed<'_>, k: usize, length: usize) -> BitVec {
 }
 
 pub(crate) fn to_bytes<T: BitStore>(bits: &BitSlice<T>) -> Vec<u8> {
-    bits.chunks(8).map(BitSlice::load_le).collect()
+    bits.chunks(8).map(BitSlice::load_le::<u8>).collect()
 }
 
 pub(crate) fn from_bytes(bytes: &[u8], length: usize) -> BitVec {

@@ -3,7 +3,7 @@
 mod agreement;
 mod archives;
 mod beliefs;
-#[cfg(all(feature = "cli", unix))]
+#[cfg(feature = "cli")]
 mod cli;
 mod codes;
 mod damage;

@@ -103,6 +103,7 @@ pub(super) fn info(list: &List, frame: Frame) -> Info {
         length: files.clone().map(|entry| entry.length).sum(),
         stored_length: frame.bytes(),
         modified: (!first.is_folder).then(|| first.modified.time()),
+        stamp: (!first.is_folder).then_some(first.modified),
         files: first.is_folder.then(|| files.count() as u64),
         ..Info::after(None, &list.header(frame, [0; 16], 0))
     }

@@ -32,6 +32,11 @@ impl Stamp {
         time.and_then(|time| time.checked_add(Duration::from_nanos(self.nanoseconds.into())))
             .unwrap_or(epoch)
     }
+
+    /// What a file has here once it is given this time. Windows counts in steps of 100 ns.
+    pub(crate) fn as_held(self) -> Self {
+        self.time().into()
+    }
 }
 
 impl From<SystemTime> for Stamp {

@@ -13,6 +13,8 @@ mod progress;
 mod scrub;
 mod signals;
 mod text;
+#[cfg(windows)]
+mod wildcards;
 
 use std::process::ExitCode;
 
@@ -44,7 +46,10 @@ struct Cli {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, global } = Cli::parse_from(arguments());
+    let arguments = std::env::args_os();
+    #[cfg(windows)]
+    let arguments = arguments.flat_map(wildcards::expand);
+    let Cli { command, global } = Cli::parse_from(arguments);
     signals::watch();
     let status = start_threads(&global)
         .and_then(|()| command.run(&global, Cli::command))
@@ -53,14 +58,6 @@ fn main() -> ExitCode {
             failure.status
         });
     ExitCode::from(status as u8)
-}
-
-/// `cmd` leaves wildcards for each program to expand.
-fn arguments() -> impl Iterator<Item = std::ffi::OsString> {
-    #[cfg(windows)]
-    return wild::args_os();
-    #[cfg(not(windows))]
-    return std::env::args_os();
 }
 
 fn start_threads(global: &Global) -> Result<(), Failure> {

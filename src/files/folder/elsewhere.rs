@@ -17,7 +17,7 @@ use crate::files::error::{Cause, Error};
 use crate::files::outcome::{Outcome, Status};
 use crate::files::system::access::Access;
 use crate::files::system::input::Input;
-use crate::files::system::output::{Output, resolve};
+use crate::files::system::output::{Output, canonical, resolve};
 use crate::files::system::temporary::Existing;
 
 /// Writes all that the job is about as it was protected, and leaves the originals alone.
@@ -29,12 +29,8 @@ pub(super) fn write_elsewhere(
 ) -> Result<Repaired, Error> {
     let (options, scene) = (context.options, examiner.scene);
     let is_folder = examiner.entries[scene.subject].is_folder;
-    let originals = || {
-        [&scene.root]
-            .into_iter()
-            .chain(&options.copies)
-            .filter_map(|path| fs::canonicalize(path).ok())
-    };
+    let originals =
+        || [&scene.root].into_iter().chain(&options.copies).filter_map(|path| canonical(path).ok());
     if is_folder
         && resolve(output).is_ok_and(|output| {
             originals()

@@ -55,18 +55,16 @@ impl Examiner<'_> {
     pub(super) fn is_unfinished(&self, number: usize) -> bool {
         self.scene.locations[number].is_some_and(|found| {
             let now = self.scene.tree.entries[found].modified;
-            now != self.entries[number].modified
+            now != self.entries[number].modified.as_held()
                 && marker::explains(&self.scene.tree.paths[found], now.time())
         })
     }
 
     pub(super) fn time(&self, number: usize) -> Time {
         match self.scene.locations[number] {
-            // The recorded time as this system would have set it.
-            Some(found) if !self.is_unfinished(number) => Time::of(
-                self.scene.tree.entries[found].modified,
-                self.entries[number].modified.time().into(),
-            ),
+            Some(found) if !self.is_unfinished(number) => {
+                Time::of(self.scene.tree.entries[found].modified, self.entries[number].modified)
+            }
             _ => Time::Recorded,
         }
     }

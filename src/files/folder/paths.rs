@@ -1,13 +1,14 @@
 //! Between the paths of a list and those of this system, without ever leaving the folder.
 
-use std::ffi::OsStr;
+use std::collections::{HashMap, HashSet};
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use crate::archive::format::list::Entry;
 use crate::files::error::Error;
-use crate::files::system::names::without_sidecar_suffix;
+use crate::files::system::names::{IMPOSSIBLE, is_possible, without_sidecar_suffix};
 
 /// A path inside a folder, as a list has it.
 pub(super) fn to_listed(inside: &Path) -> Vec<u8> {
@@ -28,9 +29,7 @@ pub(super) fn folders_of(path: &[u8]) -> impl Iterator<Item = &[u8]> {
 pub(super) fn local(root: &Path, listed: &[u8]) -> Result<PathBuf, Error> {
     let names = listed.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
     let path = { names }.try_fold(root.to_owned(), |path, name| Some(path.join(local_name(name)?)));
-    path.ok_or_else(|| {
-        Error::refused(&shown(root, listed), "this system cannot have a file of that name")
-    })
+    path.ok_or_else(|| Error::refused(&shown(root, listed), IMPOSSIBLE))
 }
 
 /// The same for messages, whatever the name.
@@ -49,28 +48,29 @@ pub(super) fn shown(root: &Path, listed: &[u8]) -> PathBuf {
     path.into()
 }
 
-#[cfg(unix)]
 fn local_name(name: &[u8]) -> Option<&OsStr> {
-    Some(std::os::unix::ffi::OsStrExt::from_bytes(name))
+    #[cfg(unix)]
+    let name = std::os::unix::ffi::OsStrExt::from_bytes(name);
+    #[cfg(not(unix))]
+    let name = OsStr::new(str::from_utf8(name).ok()?);
+    is_possible(name).then_some(name)
 }
 
-#[cfg(not(unix))]
-fn local_name(name: &[u8]) -> Option<&OsStr> {
-    str::from_utf8(name).ok().filter(|name| suits_windows(name)).map(OsStr::new)
-}
+/// The names in some folders, as they were when each was first asked about.
+///
+/// Which names are the same, be it by case, Unicode form or a short alias, is up to the file
+/// system. So a path that exists, and whose name is not among these, is that of something else.
+#[derive(Default)]
+pub(super) struct Spellings(HashMap<PathBuf, Option<HashSet<OsString>>>);
 
-/// Windows takes some characters for separators, drives or streams, and some names for devices.
-/// It drops dots and spaces from a name's end.
-#[cfg(any(not(unix), test))]
-fn suits_windows(name: &str) -> bool {
-    let stem = name.split('.').next().unwrap_or(name).trim_end().to_ascii_uppercase();
-    let port = stem.strip_prefix("COM").or_else(|| stem.strip_prefix("LPT"));
-    let is_port =
-        port.is_some_and(|number| number.chars().count() == 1 && "0123456789¹²³".contains(number));
-    !(is_port
-        || ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&&*stem)
-        || name.ends_with(['.', ' '])
-        || name.contains(|c: char| c < ' ' || r#"<>:"\|?*"#.contains(c)))
+impl Spellings {
+    /// Whether something had exactly this name. A folder that cannot be listed is taken on trust.
+    pub(super) fn had(&mut self, path: &Path) -> bool {
+        let Some((folder, name)) = path.parent().zip(path.file_name()) else { return true };
+        let list = || fs::read_dir(folder).ok()?.map(|file| Some(file.ok()?.file_name())).collect();
+        let names = self.0.entry(folder.into()).or_insert_with(list);
+        names.as_ref().is_none_or(|names| names.contains(name))
+    }
 }
 
 /// The innermost folder on the way to a listed path that exists. Every one between the root and
@@ -135,22 +135,4 @@ pub(super) fn root_of(path: &Path, sidecar: &Path, entries: &[Entry]) -> Option<
     let only_file =
         roots().nth(1).filter(|_| witnesses(root) == 0 && top.len() == 1).and_then(reading);
     only_file.or_else(|| reading((depth, root)))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::suits_windows;
-
-    #[test]
-    fn windows_refuses_devices_drives_and_separators() {
-        for name in [
-            "con", "NUL.txt", "aux .c", "com1", "LPT².x", "c:", r"..\a", "a:b", "a.", "a ", "a?",
-            "\u{1}",
-        ] {
-            assert!(!suits_windows(name), "{name}");
-        }
-        for name in ["console", "com", "com10", "a.nul", ".a", "é"] {
-            assert!(suits_windows(name), "{name}");
-        }
-    }
 }

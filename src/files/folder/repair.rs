@@ -116,9 +116,7 @@ pub(super) fn repair(
     members.iter_mut().filter(is_settled).for_each(|member| member.outcome.needs_attention = false);
 
     let sidecar = sidecar.filter(|_| check.is_whole);
-    sidecar
-        .iter()
-        .for_each(|sidecar| sidecar.inherit(Some(&author), stored.metadata.modified().ok()));
+    sidecar.iter().for_each(|sidecar| sidecar.inherit(Some(&author), stored.modified()));
     Ok(Repaired { members, report, sidecar })
 }
 

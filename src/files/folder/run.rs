@@ -12,6 +12,7 @@ use super::paths::local;
 use super::protect::protect;
 use super::repair::repair;
 use super::scene::Scene;
+use super::tree::as_found;
 use crate::archive::dealt::check::Check;
 use crate::archive::dealt::mending::Sink;
 use crate::archive::dealt::sidecar::Sidecar;
@@ -184,11 +185,6 @@ fn update(
         return Ok(outcomes);
     }
 
-    let as_here = |entry: &Entry| Entry {
-        hash: [0; 32],
-        modified: entry.modified.time().into(),
-        ..entry.clone()
-    };
     let asks_for_other_strength = options
         .redundancy
         .is_some_and(|percent| Some(percent) != info.redundancy)
@@ -196,7 +192,7 @@ fn update(
         || matches!(options.span, Some(Span::Bytes(span)) if span.next_multiple_of(SECTOR as u64) != info.span);
     if report.is_intact()
         && !asks_for_other_strength
-        && examiner.entries.iter().map(as_here).eq(scene.tree.entries.iter().cloned())
+        && examiner.entries.iter().map(as_found).eq(scene.tree.entries.iter().cloned())
     {
         return Ok(examiner.conclude(members, report, |own| own));
     }

@@ -147,7 +147,7 @@ impl Scene {
                     match needs {
                         Needs::Time => {
                             (now.length, now.modified, name_of(now))
-                                == (entry.length, entry.modified, name_of(entry))
+                                == (entry.length, entry.modified.as_held(), name_of(entry))
                         }
                         Needs::Sample => shares_a_sector(),
                         Needs::Nothing => (entry.length > 0) == (now.length > 0),
@@ -179,7 +179,7 @@ fn mark<'a>(entry: &Entry, path: &'a Path) -> Mark<'a> {
     Mark {
         name: path.file_name().unwrap_or(OsStr::new("")),
         length: entry.length,
-        modified: entry.modified,
+        modified: entry.modified.as_held(),
     }
 }
 

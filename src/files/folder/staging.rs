@@ -5,14 +5,14 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::paths::{find, folders_of, local, nearest_folder};
+use super::paths::{Spellings, find, folders_of, local, nearest_folder};
 use super::scene::hash_of;
 use crate::archive::format::list::Entry;
 use crate::files::error::Error;
 use crate::files::system::access::{Access, PRIVATE};
 use crate::files::system::output::failure_to_name;
 use crate::files::system::sparse::write_at;
-use crate::files::system::temporary::{Existing, Temporary, sync_folder};
+use crate::files::system::temporary::{Existing, Temporary, sync, sync_folder};
 
 /// After so many files, syncing their whole file system once is quicker.
 const FEW_FILES: usize = 16;
@@ -28,6 +28,7 @@ pub(super) struct Staging<'a> {
     open: Option<(usize, File)>,
     /// The folders that were made, which stay private until all is in them.
     made: BTreeSet<usize>,
+    spellings: Spellings,
     touched: BTreeSet<PathBuf>,
     prepared: usize,
     /// One file on each file system that is yet to be synced.
@@ -43,6 +44,7 @@ impl<'a> Staging<'a> {
             files: HashMap::new(),
             open: None,
             made: BTreeSet::new(),
+            spellings: Spellings::default(),
             touched: BTreeSet::new(),
             prepared: 0,
             unsynced: BTreeMap::new(),
@@ -133,7 +135,7 @@ impl<'a> Staging<'a> {
         self.prepared += 1;
         match file_system_of(&file).filter(|_| self.prepared > FEW_FILES) {
             Some(device) => _ = self.unsynced.insert(device, file),
-            None => file.sync_all().map_err(Error::writing(&path))?,
+            None => sync(&file).map_err(Error::writing(&path))?,
         }
         Ok(hash == entry.hash)
     }
@@ -166,6 +168,11 @@ impl<'a> Staging<'a> {
                 builder.recursive(false).create(&path).map_err(in_the_way(&path))?;
                 self.made.extend(find(self.entries, listed));
                 self.touched.extend(path.parent().map(Path::to_owned));
+            } else if !listed.is_empty()
+                && !find(self.entries, listed).is_some_and(|folder| self.made.contains(&folder))
+                && !self.spellings.had(&path)
+            {
+                return Err(Error::refused(&path, IN_THE_WAY));
             }
         }
         local(self.root, &entry.path)
@@ -180,6 +187,8 @@ impl<'a> Staging<'a> {
     ) -> Result<Option<PathBuf>, Error> {
         let temporary = self.files.remove(&number).expect("the file was prepared")?;
         self.touched.extend(path.parent().map(Path::to_owned));
+        let is_other = existing == Existing::Replace && !self.spellings.had(path);
+        let existing = if is_other { Existing::Refuse } else { existing };
         temporary.persist(path, existing).map_err(failure_to_name(path))
     }
 

@@ -13,8 +13,8 @@ use crate::files::error::Error;
 use crate::files::system::access::Access;
 use crate::files::system::input::changed;
 use crate::files::system::names::{is_transient, kept_copy_of};
-use crate::files::system::output::resolve;
-use crate::files::targets::walk_error;
+use crate::files::system::output::{canonical, resolve};
+use crate::files::targets::checked;
 
 /// The regular files and the folders below a root, which is first. No link is followed.
 #[derive(Default)]
@@ -49,7 +49,7 @@ impl Tree {
             Err(error) => return Err(Error::reading(root)(error)),
         }
         let inside =
-            |path: PathBuf| Some(path.strip_prefix(fs::canonicalize(root).ok()?).ok()?.to_owned());
+            |path: PathBuf| Some(path.strip_prefix(canonical(root).ok()?).ok()?.to_owned());
         let sidecar = resolve(sidecar).ok().and_then(inside);
         for item in
             WalkDir::new(root).into_iter().take(if found.is_empty() { usize::MAX } else { 0 })
@@ -62,15 +62,14 @@ impl Tree {
                 };
                 Ok((metadata.map_err(Error::reading(item.path()))?, item.into_path()))
             };
-            let (metadata, path) =
-                match item.map_err(|error| walk_error(root, error)).and_then(examine) {
-                    Ok(found) => found,
-                    Err(error) if error.path == root => return Err(error),
-                    Err(error) => {
-                        tree.errors.push(error);
-                        continue;
-                    }
-                };
+            let (metadata, path) = match checked(root, item).and_then(examine) {
+                Ok(found) => found,
+                Err(error) if error.path == root => return Err(error),
+                Err(error) => {
+                    tree.errors.push(error);
+                    continue;
+                }
+            };
             let inside = path.strip_prefix(root).unwrap_or(&path);
             let name = to_listed(inside);
             let is_left_over = || {
@@ -131,6 +130,14 @@ fn entry(path: &Path, name: Vec<u8>, metadata: &Metadata) -> Result<Entry, Error
         modified: metadata.modified().map_err(Error::reading(path))?.into(),
         ..entry
     })
+}
+
+/// A listed entry as a tree would have it here, if nothing has changed.
+pub(super) fn as_found(listed: &Entry) -> Entry {
+    let Access { mode, user, group, .. } =
+        Access::new(listed.mode, listed.user, listed.group).as_held(listed.is_folder);
+    let modified = listed.modified.as_held();
+    Entry { hash: [0; 32], modified, mode, user, group, ..listed.clone() }
 }
 
 /// A user's own file may end in `.damaged` too, but then has no namesake, there or in the list.

@@ -70,7 +70,8 @@ impl<'a> Healing<'a> {
     }
 
     fn write(&self, output: &Output, offset: u64, bytes: &[u8]) -> Result<(), Error> {
-        let is_sparse = self.original.is_none_or(|original| has_holes(&original.metadata));
+        let is_sparse =
+            self.original.is_none_or(|original| original.metadata.as_ref().is_some_and(has_holes));
         write_at(output.file(), offset, bytes, is_sparse).map_err(Error::writing(output.path()))
     }
 }

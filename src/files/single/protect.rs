@@ -12,6 +12,8 @@ use crate::files::system::temporary::Existing;
 use crate::files::targets::Target;
 use crate::files::verdict::{Time, Verdict};
 
+const NO_TIME: &str = "a sidecar needs a file with a modification time; use wozen encode";
+
 /// `recorded` is the strength to use as far as the options name none.
 pub(crate) fn protect(
     context: &Context<'_>,
@@ -23,7 +25,7 @@ pub(crate) fn protect(
     let strength =
         context.options.applied_to(recorded).map_err(Error::of_archive(path, sidecar))?;
     let input = Input::open(path)?;
-    let modified = input.metadata.modified().map_err(Error::reading(path))?;
+    let modified = input.modified().ok_or_else(|| Error::refused(path, NO_TIME))?;
     let output = Output::create(sidecar, replace, &[&input])?;
     output.give_to_owner_of(&input);
     let info = archive::protect(context.source(&input), modified, output.file(), &strength);
@@ -55,7 +57,7 @@ pub(crate) fn update(context: &Context<'_>, target: &Target) -> Result<Update, E
         Some(info)
             if verdict == Verdict::Intact
                 && report.is_recoverable()
-                && subject.time(info.modified) != Time::Recorded =>
+                && subject.time(info.stamp) != Time::Recorded =>
         {
             let output = Output::like_first(
                 &target.sidecar,

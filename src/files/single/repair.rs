@@ -27,8 +27,7 @@ pub(crate) fn repair(context: &Context<'_>, target: &Target) -> Result<Outcome, 
     }
     let in_place = options.in_place && !subject.is_missing();
     let own = || subject.data.iter().chain([&subject.stored]);
-    if own().any(|input| input.size().is_none() || !(options.in_place || input.metadata.is_file()))
-    {
+    if own().any(|input| input.size().is_none() || !(options.in_place || input.is_regular())) {
         return Err(Error::refused(
             path,
             "this is not a regular file; use -o, or --in-place on a disk",
@@ -77,7 +76,7 @@ pub(crate) fn repair(context: &Context<'_>, target: &Target) -> Result<Outcome, 
         let stored = &subject.stored;
         let output = Output::like_first(&stored.path, Existing::KeepDamaged, &[stored])?;
         subject.archive().rebuild(None, output.file()).map_err(subject.failure(&stored.path))?;
-        output.inherit(Some(&inheritance(stored)?), stored.metadata.modified().ok());
+        output.inherit(Some(&inheritance(stored)?), stored.modified());
         outputs.push(output);
     }
     subject.data.iter().try_for_each(Input::check_unchanged)?;
@@ -174,7 +173,7 @@ fn patch(subject: &Subject<'_>, report: &Report, info: &Info) -> Result<Vec<Path
             report.stored_damaged.then(|| open(&stored.path, false)).transpose()?,
             &stored.path,
             info.stored_length,
-            stored.metadata.modified().ok(),
+            stored.modified(),
         ),
     ];
 

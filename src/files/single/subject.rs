@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::time::SystemTime;
 
+use crate::archive::format::stamp::Stamp;
 use crate::archive::walk::Comparing;
 use crate::archive::{self, Archive, Part, Report, Source};
 use crate::files::context::Context;
@@ -129,7 +130,7 @@ impl<'a> Subject<'a> {
 
     /// The modification time of the file beside the sidecar.
     pub(super) fn modified(&self) -> Option<SystemTime> {
-        self.data.as_ref()?.metadata.modified().ok()
+        self.data.as_ref()?.modified()
     }
 
     /// Whether a repair in place was cut short, and the file has not changed since.
@@ -142,10 +143,10 @@ impl<'a> Subject<'a> {
         !self.target.is_named || self.context.options.update
     }
 
-    pub(super) fn time(&self, recorded: Option<SystemTime>) -> Time {
+    pub(super) fn time(&self, recorded: Option<Stamp>) -> Time {
         match self.modified().zip(recorded).filter(|_| self.time_matters()) {
-            Some((now, recorded)) if now != recorded && !self.is_unfinished() => {
-                Time::of(now.into(), recorded.into())
+            Some((now, recorded)) if now != recorded.time() && !self.is_unfinished() => {
+                Time::of(now.into(), recorded)
             }
             _ => Time::Recorded,
         }
@@ -159,7 +160,7 @@ impl<'a> Subject<'a> {
         let verdict = match &self.data {
             Some(_) => Facts::of(
                 &report,
-                self.time(report.info.as_ref().and_then(|info| info.modified)),
+                self.time(report.info.as_ref().and_then(|info| info.stamp)),
                 size,
                 length,
             )

@@ -49,6 +49,17 @@ impl Access {
         Self { mode: plain.mode & if may_have_acl(path) { OWNERS_BITS } else { 0o7777 }, ..plain }
     }
 
+    /// What this system can tell of it, if it was recorded on another.
+    pub(crate) fn as_held(self, is_folder: bool) -> Self {
+        if cfg!(unix) { self } else { Self::ownerless(is_folder, self.mode & 0o200 == 0) }
+    }
+
+    /// Without Unix, a file has the access of its folder, and is read-only or not.
+    fn ownerless(is_folder: bool, is_read_only: bool) -> Self {
+        let mode = if is_read_only { 0o444 } else { 0o644 };
+        Self::new(if is_folder { 0o755 } else { mode }, 0, 0)
+    }
+
     /// A temporary file that is no more open to others than this, nor than the umask allows.
     pub(crate) fn temporary_in(&self, folder: &Path) -> io::Result<(File, Temporary)> {
         let (file, temporary) = Temporary::create(folder, self.mode & 0o666 | PRIVATE)?;
@@ -111,18 +122,12 @@ mod system {
     }
 }
 
-/// Elsewhere a file has the access of its folder, and is read-only or not.
 #[cfg(not(unix))]
 mod system {
     use std::fs::{File, Metadata};
 
     pub(super) fn access(metadata: &Metadata) -> super::Access {
-        let mode = match metadata.permissions().readonly() {
-            _ if metadata.is_dir() => 0o755,
-            true => 0o444,
-            false => 0o644,
-        };
-        super::Access::new(mode, 0, 0)
+        super::Access::ownerless(metadata.is_dir(), metadata.permissions().readonly())
     }
 
     pub(super) fn change_owner(_: &File, _: Option<u32>, _: Option<u32>) -> bool {

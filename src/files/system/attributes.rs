@@ -1,9 +1,35 @@
-//! Extended attributes, among which Linux keeps a file's access control list.
+//! Extended attributes, among which Linux keeps a file's access control list, and Windows' flags.
+
+use std::fs::{self, Permissions};
+use std::path::Path;
 
 /// Names, and their values.
 pub(crate) type Attributes = Vec<(Vec<u8>, Vec<u8>)>;
 
 pub(crate) use system::*;
+
+/// Whether a file is read-only, hidden and so on. Other systems than Windows have nothing here.
+pub(crate) struct Flags(Option<Permissions>);
+
+impl Flags {
+    pub(crate) fn of(path: &Path) -> Self {
+        let metadata = cfg!(windows).then(|| fs::symlink_metadata(path).ok()).flatten();
+        Self(metadata.filter(fs::Metadata::is_file).map(|file| file.permissions()))
+    }
+
+    /// Lets the file be replaced or removed, which one that is read-only cannot be.
+    pub(crate) fn unlock(&self, path: &Path) {
+        if let Some(mut flags) = self.0.clone().filter(Permissions::readonly) {
+            #[expect(clippy::permissions_set_readonly_false, reason = "this is not Unix")]
+            flags.set_readonly(false);
+            let _ = fs::set_permissions(path, flags);
+        }
+    }
+
+    pub(crate) fn restore(self, path: &Path) {
+        let _ = self.0.map(|flags| fs::set_permissions(path, flags));
+    }
+}
 
 #[cfg(any(target_os = "linux", target_os = "android", target_vendor = "apple"))]
 mod system {

@@ -1,6 +1,7 @@
 use std::fs::{File, Metadata};
 use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use crate::archive::{ReadAt, Source};
 use crate::files::error::Error;
@@ -10,7 +11,8 @@ use crate::files::error::Error;
 pub struct Input {
     pub(crate) path: PathBuf,
     pub(crate) file: File,
-    pub(crate) metadata: Metadata,
+    /// As it was when it was opened.
+    pub(crate) metadata: Option<Metadata>,
     size: Option<u64>,
 }
 
@@ -22,9 +24,10 @@ impl Input {
         }
         let file = if is_dash(path) { duplicate(io::stdin()) } else { File::open(path) };
         let file = file.map_err(Error::reading(path))?;
-        let metadata = file.metadata().map_err(Error::reading(path))?;
+        let metadata = metadata_of(&file).map_err(Error::reading(path))?;
         // Standard input may be part of the way through a file, and is read from there.
-        let size = if is_dash(path) || !is_storage(&metadata) { None } else { measure(&file) };
+        let has_size = !is_dash(path) && metadata.as_ref().is_some_and(is_storage);
+        let size = if has_size { measure(&file) } else { None };
         Ok(Self { path: path.into(), file, metadata, size })
     }
 
@@ -58,14 +61,36 @@ impl Input {
 
     /// Fails if a regular file has been written to since it was opened.
     pub fn check_unchanged(&self) -> Result<(), Error> {
+        let Some(before) = &self.metadata else { return Ok(()) };
         let now = self.file.metadata().map_err(Error::reading(&self.path))?;
         // Virtual files, which have no size, change whenever they are read.
-        let is_real = self.metadata.is_file() && (self.size.is_some() || is_dash(&self.path));
-        if is_real && has_changed(&self.metadata, &now) { Err(changed(&self.path)) } else { Ok(()) }
+        let is_real = before.is_file() && (self.size.is_some() || is_dash(&self.path));
+        if is_real && has_changed(before, &now) { Err(changed(&self.path)) } else { Ok(()) }
+    }
+
+    pub(crate) fn is_regular(&self) -> bool {
+        self.metadata.as_ref().is_some_and(Metadata::is_file)
+    }
+
+    pub(crate) fn modified(&self) -> Option<SystemTime> {
+        self.metadata.as_ref()?.modified().ok()
     }
 }
 
-pub(crate) fn has_changed(before: &Metadata, now: &Metadata) -> bool {
+#[cfg(not(windows))]
+fn metadata_of(file: &File) -> io::Result<Option<Metadata>> {
+    file.metadata().map(Some)
+}
+
+/// Windows would describe a pipe as a regular file. It has nothing to say of a console, a device, or
+/// a file that WSL or Wine hands in as a standard stream.
+#[cfg(windows)]
+fn metadata_of(file: &File) -> io::Result<Option<Metadata>> {
+    let is_on_disk = winapi_util::file::typ(file)?.is_disk();
+    Ok(is_on_disk.then(|| file.metadata().ok()).flatten())
+}
+
+fn has_changed(before: &Metadata, now: &Metadata) -> bool {
     (before.len(), before.modified().ok()) != (now.len(), now.modified().ok())
 }
 
@@ -79,7 +104,7 @@ pub(crate) fn is_dash(path: &Path) -> bool {
 }
 
 /// Asks the system to drop what it has cached of a file. Pages that wait to be written stay, and so
-/// do those that another process has mapped.
+/// do those that another process has mapped. macOS drops them only through a map, so not here.
 pub(crate) fn forget_cached(path: &Path) {
     #[cfg(any(target_os = "linux", target_os = "android", target_os = "freebsd"))]
     if let Ok(file) = File::open(path) {
@@ -108,7 +133,11 @@ fn measure(mut file: &File) -> Option<u64> {
 }
 
 /// Whether this is a regular file or a disk, and so holds bytes that a write would replace.
-pub(crate) fn is_storage(metadata: &Metadata) -> bool {
+pub(crate) fn holds_bytes(file: &File) -> bool {
+    metadata_of(file).ok().flatten().as_ref().is_some_and(is_storage)
+}
+
+fn is_storage(metadata: &Metadata) -> bool {
     #[cfg(unix)]
     if std::os::unix::fs::FileTypeExt::is_block_device(&metadata.file_type()) {
         return true;

@@ -10,6 +10,7 @@ use std::path::Path;
 use std::time::{Duration, SystemTime};
 
 use super::names::{UNFINISHED, beside};
+use super::temporary::sync;
 
 /// The coarsest file systems keep time in steps of this.
 const SLACK: Duration = Duration::from_secs(2);
@@ -49,7 +50,7 @@ impl Patient {
             // Only its owner may set a file's time, and the repair stands without that.
             let _ = modified.map(|time| self.file.set_modified(time));
         }
-        self.file.sync_all()
+        sync(&self.file)
     }
 }
 

@@ -1,11 +1,12 @@
-//! The names of the files that wozen keeps beside a user's.
+//! The names of the files that wozen keeps beside a user's, and those that no file can have.
 
 use std::ffi::OsStr;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf, Prefix};
 
 pub(crate) const DAMAGED: &str = ".damaged";
 pub(crate) const UNFINISHED: &str = ".wzp.unfinished";
 pub(crate) const TEMPORARY: (&str, &str) = (".wozen-", ".tmp");
+pub(crate) const IMPOSSIBLE: &str = "this system cannot have a file of that name";
 /// The longest name on nearly every file system.
 const NAME_BYTES: usize = 255;
 
@@ -59,4 +60,48 @@ pub(crate) fn is_transient(path: &Path) -> bool {
 /// Whether wozen made this file, and it needs no protection.
 pub(crate) fn is_ours(path: &Path) -> bool {
     is_transient(path) || kept_copy_of(path).is_some()
+}
+
+/// Whether this system would take a name for that of a file, and of no other file.
+pub(crate) fn is_possible(name: &OsStr) -> bool {
+    !cfg!(windows) || name.to_str().is_some_and(suits_windows)
+}
+
+/// Windows takes some characters for separators, drives or streams, and some names for devices.
+/// It drops dots and spaces from a name's end.
+fn suits_windows(name: &str) -> bool {
+    let stem = name.split('.').next().unwrap_or(name).trim_end().to_ascii_uppercase();
+    let port = stem.strip_prefix("COM").or_else(|| stem.strip_prefix("LPT"));
+    let is_port =
+        port.is_some_and(|number| number.chars().count() == 1 && "0123456789¹²³".contains(number));
+    !(is_port
+        || ["CON", "PRN", "AUX", "NUL", "CONIN$", "CONOUT$"].contains(&&*stem)
+        || name.ends_with(['.', ' '])
+        || name.contains(|c: char| c < ' ' || r#"<>:"\|?*"#.contains(c)))
+}
+
+/// Whether Windows takes a path for a device, as it does `NUL`, or for a named pipe.
+pub(crate) fn is_device(path: &Path) -> bool {
+    let Some(Ok(path)) = cfg!(windows).then(|| std::path::absolute(path)) else { return false };
+    let Some(Component::Prefix(prefix)) = path.components().next() else { return false };
+    matches!(prefix.kind(), Prefix::DeviceNS(name)
+        if path.file_name().is_none() || name.eq_ignore_ascii_case("pipe"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::suits_windows;
+
+    #[test]
+    fn windows_refuses_devices_drives_and_separators() {
+        for name in [
+            "con", "NUL.txt", "aux .c", "com1", "LPT².x", "c:", r"..\a", "a:b", "a.", "a ", "a?",
+            "\u{1}",
+        ] {
+            assert!(!suits_windows(name), "{name}");
+        }
+        for name in ["console", "com", "com10", "a.nul", ".a", "é"] {
+            assert!(suits_windows(name), "{name}");
+        }
+    }
 }

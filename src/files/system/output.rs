@@ -6,8 +6,9 @@ use std::time::SystemTime;
 use same_file::Handle;
 
 use super::access::Access;
-use super::input::{Input, duplicate, is_dash, is_storage};
-use super::temporary::{Existing, Temporary, sync_folder};
+use super::input::{Input, duplicate, holds_bytes, is_dash};
+use super::names::is_device;
+use super::temporary::{Existing, Temporary, sync, sync_folder};
 use crate::files::error::{Cause, Error};
 
 /// A file that appears whole when committed, and otherwise not at all.
@@ -34,7 +35,7 @@ impl Output {
         existing: Existing,
         inputs: &[&Input],
     ) -> Result<Self, Error> {
-        let first = inputs.first().filter(|input| is_storage(&input.metadata));
+        let first = inputs.first().filter(|input| holds_bytes(&input.file));
         let access = first
             .map(|input| Access::of(&input.file).map_err(Error::reading(&input.path)))
             .transpose()?;
@@ -47,7 +48,9 @@ impl Output {
         inputs: &[&Input],
         access: Option<&Access>,
     ) -> Result<Self, Error> {
-        let (failure, present) = (Error::writing(path), fs::metadata(path).ok());
+        // Windows opens a name to describe it, and a named pipe would take that for its client.
+        let (failure, is_device) = (Error::writing(path), is_device(path));
+        let present = if is_device { None } else { fs::metadata(path).ok() };
         let ends_in_separator = path
             .as_os_str()
             .as_encoded_bytes()
@@ -56,17 +59,15 @@ impl Output {
         let direct = match &present {
             _ if Self::is_standard(path) => Some(duplicate(io::stdout())),
             _ if path == Path::new("/dev/stderr") => Some(duplicate(io::stderr())),
+            _ if is_device => Some(File::options().write(true).open(path)),
             _ if path.is_dir() || ends_in_separator => {
                 return Err(Error::refused(path, "this is a directory"));
-            }
-            _ if cfg!(windows) && path.as_os_str().eq_ignore_ascii_case("nul") => {
-                Some(File::create(path))
             }
             Some(metadata) if !metadata.is_file() => Some(File::options().write(true).open(path)),
             _ => None,
         };
         if let Some(file) = direct.transpose().map_err(&failure)? {
-            if file.metadata().is_ok_and(|metadata| is_storage(&metadata)) {
+            if holds_bytes(&file) {
                 refuse_inputs(path, file.try_clone(), inputs)?;
             }
             return Ok(Self { path: path.into(), file, existing, rename: None });
@@ -125,7 +126,7 @@ impl Output {
 
     /// Makes the output belong to the owner of a regular file, if this process may do that.
     pub fn give_to_owner_of(&self, input: &Input) {
-        if self.is_new() && input.metadata.is_file() {
+        if self.is_new() && input.is_regular() {
             let _ = Access::of(&input.file).map(|access| access.give(&self.file));
         }
     }
@@ -147,9 +148,8 @@ impl Output {
     /// Returns where a damaged file was kept, if one was.
     pub(crate) fn commit_keeping(self) -> Result<Option<PathBuf>, Error> {
         let Self { path, file, existing, rename } = self;
-        if !Self::is_standard(&path) && file.metadata().is_ok_and(|metadata| is_storage(&metadata))
-        {
-            file.sync_all().map_err(Error::writing(&path))?;
+        if !Self::is_standard(&path) && holds_bytes(&file) {
+            sync(&file).map_err(Error::writing(&path))?;
         }
         drop(file);
         let Some((temporary, target)) = rename else { return Ok(None) };
@@ -179,13 +179,22 @@ fn refuse_inputs(path: &Path, output: io::Result<File>, inputs: &[&Input]) -> Re
 
 /// The absolute path that a write to `path` would reach.
 pub(crate) fn resolve(path: &Path) -> io::Result<PathBuf> {
-    fs::canonicalize(path).or_else(|error| {
+    canonical(path).or_else(|error| {
         let absolute = std::path::absolute(path)?;
         match absolute.parent().zip(absolute.file_name()) {
             Some((folder, name)) if error.kind() == ErrorKind::NotFound => {
-                Ok(fs::canonicalize(folder)?.join(name))
+                Ok(canonical(folder)?.join(name))
             }
             _ => Err(error),
         }
     })
+}
+
+/// On Windows, some drives cannot give the final path of a file. What is no link needs none.
+pub(crate) fn canonical(path: &Path) -> io::Result<PathBuf> {
+    let is_plain = || fs::symlink_metadata(path).is_ok_and(|file| !file.is_symlink());
+    match fs::canonicalize(path) {
+        Err(_) if cfg!(windows) && is_plain() => std::path::absolute(path),
+        found => found,
+    }
 }

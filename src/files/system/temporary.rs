@@ -6,6 +6,7 @@ use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::attributes::Flags;
 use super::names::{DAMAGED, TEMPORARY, beside};
 
 /// What to do about a file that is already there.
@@ -35,7 +36,7 @@ fn pending() -> MutexGuard<'static, BTreeSet<PathBuf>> {
 /// The library installs no signal handlers. A program that does can call this from a thread.
 pub fn abandon_outputs(end: impl FnOnce()) {
     let pending = pending();
-    pending.iter().for_each(|path| drop(fs::remove_file(path)));
+    pending.iter().for_each(|path| drop(remove(path)));
     end();
 }
 
@@ -76,17 +77,21 @@ impl Temporary {
     pub(crate) fn persist(self, target: &Path, existing: Existing) -> io::Result<Option<PathBuf>> {
         let mut pending = pending();
         let kept = (existing == Existing::KeepDamaged).then(|| keep_damaged(target)).transpose()?;
+        let flags = Flags::of(target);
         let renamed = if existing == Existing::Refuse {
             rename_new(&self.0, target)
         } else {
-            replace(&self.0, target)
+            flags.unlock(target);
+            fs::rename(&self.0, target)
         };
         match (&renamed, &kept) {
             (Ok(()), _) => _ = pending.remove(&self.0),
-            (Err(_), Some(kept)) if target.exists() => _ = fs::remove_file(kept),
+            (Err(_), Some(kept)) if target.exists() => _ = remove(kept),
             (Err(_), Some(kept)) => _ = fs::rename(kept, target),
             (Err(_), None) => {}
         }
+        let old_file = if renamed.is_ok() { kept.as_deref() } else { Some(target) };
+        old_file.inspect(|path| flags.restore(path));
         drop(pending);
         renamed.map(|()| kept)
     }
@@ -96,41 +101,43 @@ impl Drop for Temporary {
     fn drop(&mut self) {
         let mut pending = pending();
         if pending.remove(&self.0) {
-            let _ = fs::remove_file(&self.0);
+            let _ = remove(&self.0);
         }
     }
 }
 
 /// Renames a file, unless the new name is taken.
 ///
-/// Some file systems have neither an exclusive rename nor hard links. There it can only look first.
+/// Some file systems have neither an exclusive rename nor hard links, and on Windows `tempfile` takes
+/// no long path that is not resolved. There it can only look first.
 pub(crate) fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     let mut path = tempfile::TempPath::try_from_path(from)?;
     path.disable_cleanup(true);
-    match path.persist_noclobber(to).map_err(|error| error.error) {
+    // On Windows this overwrites the file's flags, whether or not it succeeds.
+    let flags = Flags::of(from);
+    let renamed = match path.persist_noclobber(to).map_err(|error| error.error) {
         Err(_) if fs::symlink_metadata(to).is_ok() => Err(ErrorKind::AlreadyExists.into()),
         Err(_) => fs::rename(from, to),
         done => done,
-    }
+    };
+    flags.restore(if renamed.is_ok() { to } else { from });
+    renamed
 }
 
-fn replace(from: &Path, to: &Path) -> io::Result<()> {
-    // Windows replaces no file that is read-only.
-    #[cfg(windows)]
-    if let Some(old) =
-        fs::metadata(to).ok().map(|file| file.permissions()).filter(fs::Permissions::readonly)
-    {
-        let mut writable = old.clone();
-        #[expect(clippy::permissions_set_readonly_false, reason = "this is not Unix")]
-        writable.set_readonly(false);
-        fs::set_permissions(to, writable)?;
-        return fs::rename(from, to).inspect_err(|_| _ = fs::set_permissions(to, old));
-    }
-    fs::rename(from, to)
+fn remove(path: &Path) -> io::Result<()> {
+    Flags::of(path).unlock(path);
+    fs::remove_file(path)
 }
 
 /// Gives a file a second name, so that its first is never vacant. Without hard links, moves it.
 fn keep_damaged(path: &Path) -> io::Result<PathBuf> {
+    // A file that another program holds can be given a second name, but not be rid of it again.
+    #[cfg(windows)]
+    {
+        use std::os::windows::fs::OpenOptionsExt;
+        const DELETE: u32 = 0x1_0000;
+        File::options().access_mode(DELETE).open(path)?;
+    }
     let name = |number: u64| {
         beside(path, &if number == 0 { DAMAGED.into() } else { format!("{DAMAGED}.{number}") })
     };
@@ -145,12 +152,26 @@ fn keep_damaged(path: &Path) -> io::Result<PathBuf> {
     .map(|()| kept)
 }
 
+/// Makes a file's bytes last.
+pub(crate) fn sync(file: &File) -> io::Result<()> {
+    // On macOS this has the drive empty its cache too, which a network share cannot be asked to do.
+    let synced = file.sync_all();
+    #[cfg(target_vendor = "apple")]
+    {
+        use rustix::io::Errno;
+        let cause = synced.as_ref().err().and_then(Errno::from_io_error);
+        if let Some(Errno::NOTSUP | Errno::NOTTY | Errno::INVAL) = cause {
+            return Ok(rustix::fs::fsync(file)?);
+        }
+    }
+    synced
+}
+
 /// Makes the names in a folder last. Some file systems cannot, and then there is no more to do.
 pub(crate) fn sync_folder(folder: &Path) -> io::Result<()> {
     let folder = if folder.as_os_str().is_empty() { Path::new(".") } else { folder };
     let cannot = [ErrorKind::InvalidInput, ErrorKind::Unsupported, ErrorKind::PermissionDenied];
-    match if cfg!(unix) { File::open(folder).and_then(|folder| folder.sync_all()) } else { Ok(()) }
-    {
+    match if cfg!(unix) { File::open(folder).and_then(|folder| sync(&folder)) } else { Ok(()) } {
         Err(error) if cannot.contains(&error.kind()) => Ok(()),
         synced => synced,
     }

@@ -93,11 +93,11 @@ impl ReadAt for Failing<'_> {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
 fn only_an_error_of_the_medium_is_an_erasure() {
     let stored = encode(&noise(50_000, 51), &Options::default());
     let verify = |code| Archive::new(Source::random(Failing(&stored, code))).verify();
-    let (input_output, stale) = (5, 116);
+    // ERROR_CRC and ERROR_NETNAME_DELETED, or EIO and Linux's ESTALE.
+    let (input_output, stale) = if cfg!(windows) { (23, 64) } else { (5, 116) };
     assert_eq!(verify(input_output).unwrap().unreadable_sectors, 1);
     assert!(
         matches!(verify(stale), Err(Error::Read(error)) if error.raw_os_error() == Some(stale))

@@ -239,5 +239,7 @@ fn larger_files_are_written_as_they_always_were() {
         let options = percent(redundancy).with_span(3 * MIB as u64).unwrap();
         hasher.update(&encode(&data, &options)).update(&protect(&data, &options));
     }
-    assert_eq!(&hasher.finalize().to_hex()[..32], "5409944d1502e3be1b72a809aebfb7ee");
+    // The 5 ns of the sidecars' time are too few for a `SystemTime` of Windows.
+    let (exact, whole) = ("5409944d1502e3be1b72a809aebfb7ee", "34ec43a7a15b699a878e347847c899cc");
+    assert_eq!(&hasher.finalize().to_hex()[..32], if cfg!(windows) { whole } else { exact });
 }

@@ -81,6 +81,7 @@ fn what_is_not_one_readable_protected_file_is_status_2() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_pipe_of_several_default_stripes_goes_through() {
     let script = "seq 17000000 | cksum > expected; seq 17000000 | $WOZEN encode - -o - --redundancy 25 \
                   | $WOZEN corrupt - -o - --sectors 0.01 | $WOZEN decode - -o - | cksum | cmp - expected";

@@ -1,12 +1,12 @@
 //! One sidecar for a whole folder.
 
+use std::collections::BTreeSet;
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::time::SystemTime;
 
 use super::Sandbox;
 use super::scrub::recorded;
-use crate::noise;
+use crate::{data_file, noise};
 
 const FILES: [(&str, usize); 7] = [
     ("big", 3 << 20),
@@ -26,10 +26,16 @@ fn content(name: &str) -> Vec<u8> {
 fn protected(options: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     for (name, _) in FILES {
-        sandbox.write(format!("d/{name}"), content(name));
-        sandbox.set_modified(&format!("d/{name}"), recorded());
+        for path in ["d", "original"].map(|root| format!("{root}/{name}")) {
+            sandbox.write(&path, content(name));
+            sandbox.set_modified(&path, recorded());
+        }
     }
-    sandbox.shell(0, "mkdir d/empty; chmod 640 d/sub/gone; chmod 750 d/sub; cp -a d original");
+    ["d/empty", "original/empty"]
+        .iter()
+        .for_each(|name| fs::create_dir(sandbox.path(name)).unwrap());
+    sandbox.set_mode("d/sub/gone", 0o640);
+    sandbox.set_mode("d/sub", 0o750);
     sandbox.run(0, &format!("protect d/ --redundancy 10{options}")).says("7 files");
     sandbox
 }
@@ -45,12 +51,14 @@ fn news(sandbox: &Sandbox, status: i32, command: &str) -> String {
 #[test]
 fn a_folder_goes_through_months_of_life() {
     let sandbox = protected("");
-    let sidecar = || fs::metadata(sandbox.path("d.wzp")).unwrap().ino();
-    let first = sidecar();
+    let first = sandbox.identity("d.wzp");
     assert_eq!(news(&sandbox, 0, "protect --update d"), "");
     assert_eq!(sandbox.run(0, "info d.wzp --json").json()["files"], 7);
 
-    sandbox.shell(0, "cd d; rm -r sub empty; mv old there; echo more >> edited; echo new > new");
+    sandbox.remove(&["d/sub", "d/empty"]);
+    sandbox.rename("d/old", "d/there");
+    sandbox.write("d/edited", [&content("edited")[..], b"more\n"].concat());
+    sandbox.write("d/new", "new\n");
     sandbox.decay("d/decayed", |bytes| bytes[5000..9000].fill(0));
     sandbox.decay("d/there/moved", |bytes| bytes[5] ^= 1);
     sandbox.decay("d/doubtful", |bytes| bytes[5] ^= 1);
@@ -66,16 +74,16 @@ fn a_folder_goes_through_months_of_life() {
     assert!(
         sandbox.read("d/there/moved") == content("old/moved") && !sandbox.path("d/old").exists()
     );
-    let modes = ["d/sub", "d/sub/gone"]
-        .map(|name| fs::metadata(sandbox.path(name)).unwrap().mode() & 0o777);
-    assert_eq!((modes, sandbox.modified("d/sub/gone")), ([0o750, 0o640], recorded()));
+    assert_eq!(sandbox.modified("d/sub/gone"), recorded());
+    #[cfg(unix)]
+    assert_eq!(["d/sub", "d/sub/gone"].map(|name| sandbox.mode(name)), [0o750, 0o640]);
 
     sandbox.run(1, "protect --update d").says("wozen repair d/doubtful --sidecar d.wzp");
     assert_eq!(news(&sandbox, 0, "repair d/doubtful --sidecar d.wzp"), "doubtful repaired");
     fs::remove_file(sandbox.path("d/decayed")).unwrap();
     // The copy that the repair kept is not the file under another name.
     sandbox.run(1, "protect --update d").says("d/decayed: missing");
-    assert_eq!(sidecar(), first);
+    assert_eq!(sandbox.identity("d.wzp"), first);
     sandbox.run(0, "protect --update --force d");
     assert_eq!(news(&sandbox, 0, "verify d"), "");
     assert_eq!(sandbox.run(0, "info d.wzp --json").json()["redundancy"], 10);
@@ -125,13 +133,15 @@ fn the_sidecar_and_shifted_files_come_back() {
     sandbox.decay("d/decayed", |bytes| bytes.truncate(290_000));
     assert_eq!(news(&sandbox, 2, "repair d --in-place"), "big error, decayed repaired, d error");
     sandbox.run(0, "repair d").says("shifted at 1 place");
-    sandbox.shell(0, "rm d/big.damaged; diff -r d original");
+    sandbox.remove(&["d/big.damaged"]);
+    assert!(sandbox.contents("d") == sandbox.contents("original"));
 }
 
 #[test]
 fn a_path_that_only_ends_like_a_listed_one_is_left_alone() {
     let sandbox = protected("");
-    sandbox.shell(0, "cp d.wzp other; mkdir d/new; echo mine > d/new/edited");
+    sandbox.write("other", sandbox.read("d.wzp"));
+    sandbox.write("d/new/edited", "mine\n");
     for sidecar in ["d.wzp", "other"] {
         for path in ["d/new/edited", "d/new", "d/typo"] {
             sandbox.run(2, &format!("repair {path} --sidecar {sidecar}")).says("no such file");
@@ -143,15 +153,21 @@ fn a_path_that_only_ends_like_a_listed_one_is_left_alone() {
         sandbox.read("d/doubtful") == noise(9000, 99) && sandbox.read("d/new/edited") == b"mine\n"
     );
 
-    let script = "mkdir -p p/p s out; echo x > p/p/x; echo top > p/top; chmod 700 p; \
-                  $WOZEN protect p --sidecar s/p.wzp && rm -r p/* && $WOZEN repair p --sidecar s/p.wzp \
-                  && $WOZEN repair p --sidecar s/p.wzp -o out";
-    sandbox.shell(0, script);
+    sandbox.write("p/p/x", "x\n");
+    sandbox.write("p/top", "top\n");
+    sandbox.set_mode("p", 0o700);
+    ["s", "out"].iter().for_each(|name| fs::create_dir(sandbox.path(name)).unwrap());
+    sandbox.run(0, "protect p --sidecar s/p.wzp");
+    sandbox.remove(&["p/p", "p/top"]);
+    sandbox.run(0, "repair p --sidecar s/p.wzp");
+    sandbox.run(0, "repair p --sidecar s/p.wzp -o out");
     assert!(sandbox.read("p/p/x") == b"x\n" && sandbox.read("p/top") == b"top\n");
-    assert_eq!(fs::metadata(sandbox.path("out")).unwrap().mode() & 0o055, 0);
+    #[cfg(unix)]
+    assert_eq!(sandbox.mode("out") & 0o055, 0);
 }
 
 #[test]
+#[cfg(unix)]
 fn repair_writes_through_no_link() {
     let sandbox = protected("");
     sandbox.shell(0, "mkdir outside; echo precious > outside/file; rm -r d/sub d/edited d/empty; ln -s ../outside d/sub; ln -s ../outside/file d/edited; ln -s ../outside d/empty");
@@ -189,5 +205,52 @@ fn names_are_any_bytes_and_a_private_file_makes_the_sidecar_private() {
         0,
         "umask 022; $WOZEN protect d && rm -r d && $WOZEN repair d && diff -r d original",
     );
-    assert_eq!(fs::metadata(sandbox.path("d.wzp")).unwrap().mode() & 0o777, 0o600);
+    assert_eq!(sandbox.mode("d.wzp"), 0o600);
+}
+
+/// The fixture was written on Linux. Each of its files holds its own path.
+#[test]
+fn names_that_clash_or_are_reserved_are_refused_and_the_rest_is_restored() {
+    let reserved = ["CON", "a:b", r"back\slash", "dot.", "nul.txt", "prn/file", "space ", "why?"];
+    let twins = [["Case", "case"], ["Folder/a", "folder/b"], ["e\u{301}", "\u{e9}"]];
+    let sandbox = Sandbox::new();
+    sandbox.write("d.wzp", fs::read(data_file("v2/names.wzp")).unwrap());
+    let are_one = |[first, second]: &[&str; 2]| {
+        sandbox.write(format!("probe/{first}"), "");
+        sandbox.path("probe").join(second.split('/').next().unwrap()).exists()
+    };
+    let mut refused = Vec::from_iter(twins.into_iter().filter(are_one).map(|[_, second]| second));
+    refused.extend(reserved.iter().filter(|_| cfg!(windows)));
+    let all = reserved.into_iter().chain(twins.into_iter().flatten()).chain(["plain"]);
+    let expected = BTreeSet::from_iter(all.filter(|name| !refused.contains(name)));
+
+    let commands = ["repair d", "repair d --force", "repair d -o out", "repair d -o out --force"];
+    for (command, root) in commands.into_iter().zip(["d", "d", "out", "out"]) {
+        let ran = sandbox.run(if refused.is_empty() { 0 } else { 2 }, command);
+        let refusals = ["cannot have a file of that name", "differs only in case or Unicode form"];
+        let said = refusals.map(|refusal| ran.stderr.matches(refusal).count());
+        assert_eq!(said[0] + said[1], refused.len(), "{command}: {}", ran.stderr);
+        let found =
+            sandbox.contents(root).into_iter().filter_map(|(name, bytes)| Some((name, bytes?)));
+        let expected = expected.iter().map(|&name| (name.into(), name.into()));
+        assert_eq!(Vec::from_iter(found), Vec::from_iter(expected), "{command}");
+    }
+    assert_eq!(sandbox.names(), ["d", "d.wzp", "out", "probe"]);
+}
+
+#[test]
+fn paths_may_be_long() {
+    let (sandbox, deep) = (Sandbox::new(), vec!["n".repeat(99); 4].join("/"));
+    let file = format!("d/{deep}/file");
+    sandbox.write(&file, content("doubtful"));
+    for command in ["protect d", "protect -r d", &format!("encode {file}")] {
+        sandbox.run(0, command);
+    }
+    sandbox.decay(&file, |bytes| bytes[5] ^= 1);
+    sandbox.rename(&file, &format!("{file}2"));
+    sandbox.run(0, "repair -r d").says("moved");
+    assert!(sandbox.read(format!("{file}2")) == content("doubtful"));
+    sandbox.remove(&["d"]);
+    sandbox.run(0, "repair d");
+    assert!(sandbox.read(&file) == content("doubtful"));
 }

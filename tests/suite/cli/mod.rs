@@ -9,17 +9,30 @@ mod sidecars;
 mod soft;
 #[cfg(target_os = "linux")]
 mod system;
+#[cfg(windows)]
+mod windows;
 mod words;
 
-use std::ffi::OsStr;
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
 use std::fs;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
-const WOZEN: &str = env!("CARGO_BIN_EXE_wozen");
+/// The words that start the command: its path, after any emulator that `WOZEN_TEST_RUNNER` names.
+fn wozen() -> Vec<OsString> {
+    let path = std::path::absolute(env!("CARGO_BIN_EXE_wozen")).unwrap();
+    std::env::var_os("WOZEN_TEST_RUNNER").into_iter().chain([path.into()]).collect()
+}
+
+/// Paths as the tests write them, whatever the system's separator.
+fn with_slashes(text: &str) -> String {
+    text.replace(MAIN_SEPARATOR, "/")
+}
 
 /// An empty directory in which commands run.
 struct Sandbox(tempfile::TempDir);
@@ -60,7 +73,48 @@ impl Sandbox {
     }
 
     fn set_modified(&self, name: &str, time: std::time::SystemTime) {
-        fs::File::open(self.path(name)).unwrap().set_modified(time).unwrap();
+        fs::File::options().write(true).open(self.path(name)).unwrap().set_modified(time).unwrap();
+    }
+
+    /// What tells a file from another that has taken its name.
+    fn identity(&self, name: &str) -> u64 {
+        let handle = same_file::Handle::from_path(self.path(name)).unwrap();
+        BuildHasherDefault::<DefaultHasher>::new().hash_one(handle)
+    }
+
+    /// Gives a file or a folder these permissions, on a system that has them.
+    fn set_mode(&self, name: &str, mode: u32) {
+        #[cfg(unix)]
+        fs::set_permissions(self.path(name), std::os::unix::fs::PermissionsExt::from_mode(mode))
+            .unwrap();
+        let _ = (name, mode);
+    }
+
+    #[cfg(unix)]
+    fn mode(&self, name: &str) -> u32 {
+        std::os::unix::fs::MetadataExt::mode(&fs::metadata(self.path(name)).unwrap()) & 0o777
+    }
+
+    fn rename(&self, from: &str, to: &str) {
+        fs::rename(self.path(from), self.path(to)).unwrap();
+    }
+
+    /// Removes files, and folders with all that they hold.
+    fn remove(&self, names: &[&str]) {
+        for path in names.iter().map(|name| self.path(name)) {
+            if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }.unwrap();
+        }
+    }
+
+    /// The paths below a folder, with the bytes of those that are files.
+    fn contents(&self, folder: &str) -> BTreeMap<String, Option<Vec<u8>>> {
+        let root = self.path(folder);
+        let describe = |path: PathBuf| {
+            let name = with_slashes(path.strip_prefix(&root).unwrap().to_str().unwrap());
+            (name, path.is_file().then(|| fs::read(&path).unwrap()))
+        };
+        let entries = walkdir::WalkDir::new(&root).into_iter().skip(1);
+        entries.map(|entry| describe(entry.unwrap().into_path())).collect()
     }
 
     fn names(&self) -> Vec<String> {
@@ -73,12 +127,18 @@ impl Sandbox {
 
     fn spawn(
         &self,
-        program: &str,
+        program: impl AsRef<OsStr>,
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
     ) -> Child {
         let mut command = Command::new(program);
-        command.args(arguments).current_dir(self.0.path()).env("WOZEN", WOZEN);
+        command.args(arguments).current_dir(self.0.path()).env("WOZEN", wozen().join(" ".as_ref()));
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+    }
+
+    fn start(&self, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Child {
+        let mut words = wozen();
+        words.extend(arguments.into_iter().map(|argument| argument.as_ref().into()));
+        self.spawn(&words[0], &words[1..])
     }
 
     /// Runs wozen with arguments split at spaces, and asserts its status.
@@ -89,10 +149,11 @@ impl Sandbox {
 
     #[track_caller]
     fn pipe(&self, status: i32, arguments: &str, input: &[u8]) -> Ran {
-        finish(self.spawn(WOZEN, arguments.split(' ')), status, input)
+        finish(self.start(arguments.split(' ')), status, input)
     }
 
     /// Runs a script in which `$WOZEN` is the command.
+    #[cfg(unix)]
     #[track_caller]
     fn shell(&self, status: i32, script: &str) -> Ran {
         finish(self.spawn("bash", ["-o", "pipefail", "-c", script]), status, &[])
@@ -128,7 +189,7 @@ impl Ran {
             .map(|object| {
                 format!(
                     "{} {}",
-                    object["file"].as_str().unwrap(),
+                    with_slashes(object["file"].as_str().unwrap()),
                     object["status"].as_str().unwrap()
                 )
             })
@@ -138,7 +199,7 @@ impl Ran {
     #[track_caller]
     fn says(&self, expected: &str) -> &Self {
         let all = format!("{}{}", String::from_utf8_lossy(&self.stdout), self.stderr);
-        assert!(all.contains(expected), "{expected:?} is not in:\n{all}");
+        assert!(with_slashes(&all).contains(expected), "{expected:?} is not in:\n{all}");
         self
     }
 }

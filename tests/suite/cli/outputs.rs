@@ -1,12 +1,8 @@
 //! The rules for outputs, which every command shares.
 
-use std::ffi::OsStr;
 use std::fs;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, PermissionsExt};
-use std::time::{Duration, Instant};
 
-use super::{Sandbox, WOZEN, finish};
+use super::Sandbox;
 use crate::noise;
 
 const COMMANDS: [&str; 3] =
@@ -16,14 +12,20 @@ const COMMANDS: [&str; 3] =
 fn a_file_is_replaced_only_by_force_and_never_by_its_own_output() {
     let (sandbox, data) = (Sandbox::new(), noise(3200, 1));
     sandbox.write("in", &data);
-    sandbox.shell(0, "ln in hard && ln -s in soft");
+    fs::hard_link(sandbox.path("in"), sandbox.path("hard")).unwrap();
+    #[cfg(unix)]
+    sandbox.shell(0, "ln -s in soft");
     for command in COMMANDS {
         sandbox.write("out", "precious");
         sandbox.run(2, &format!("{command} in -o out")).says("--force");
         assert_eq!(sandbox.read("out"), b"precious");
         sandbox.run(0, &format!("{command} in -o out --force"));
         assert!(sandbox.read("out").len() >= 3200);
-        for target in ["in -o in", "in -o hard", "in -o soft", "- -o in < in", "in -o - >> in"] {
+        for target in ["in", "hard"] {
+            sandbox.run(2, &format!("{command} --force in -o {target}")).says("same file");
+        }
+        #[cfg(unix)]
+        for target in ["in -o soft", "- -o in < in", "in -o - >> in"] {
             sandbox.shell(2, &format!("$WOZEN {command} --force {target}")).says("same file");
         }
     }
@@ -31,7 +33,10 @@ fn a_file_is_replaced_only_by_force_and_never_by_its_own_output() {
 }
 
 #[test]
+#[cfg(unix)]
 fn devices_and_fifos_are_written_directly() {
+    use std::os::unix::fs::FileTypeExt;
+
     let sandbox = Sandbox::new();
     sandbox.write("in", noise(3200, 2));
     sandbox.shell(0, "mkfifo fifo; cat fifo > copy & $WOZEN encode in -o fifo && wait $! && $WOZEN decode <(cat copy) -o out");
@@ -44,6 +49,7 @@ fn devices_and_fifos_are_written_directly() {
 }
 
 #[test]
+#[cfg(unix)]
 fn a_full_disk_or_a_closed_pipe_is_status_4_and_leaves_nothing() {
     let sandbox = Sandbox::new();
     sandbox.write("in", noise(1 << 20, 3));
@@ -57,13 +63,17 @@ fn a_full_disk_or_a_closed_pipe_is_status_4_and_leaves_nothing() {
 }
 
 #[test]
+#[cfg(unix)]
 fn an_interrupt_leaves_nothing() {
+    use std::time::{Duration, Instant};
+
     for signal in ["INT", "TERM"] {
         let sandbox = Sandbox::new();
         // The tests themselves may have been started with SIGINT ignored.
-        let reset = cfg!(target_os = "linux").then_some("--default-signal");
+        let reset = cfg!(target_os = "linux").then(|| "--default-signal".into());
+        let arguments = ["encode", "-", "-o", "out"].map(Into::into);
         let mut child =
-            sandbox.spawn("env", reset.into_iter().chain([WOZEN, "encode", "-", "-o", "out"]));
+            sandbox.spawn("env", reset.into_iter().chain(super::wozen()).chain(arguments));
         let (_open, start) = (child.stdin.take(), Instant::now());
         while sandbox.names().is_empty() {
             assert!(start.elapsed() < Duration::from_secs(60), "no temporary file appeared");
@@ -75,22 +85,26 @@ fn an_interrupt_leaves_nothing() {
 }
 
 #[test]
+#[cfg(unix)]
 fn an_output_is_no_more_readable_than_its_input() {
     let sandbox = Sandbox::new();
     sandbox.write("in", "secret");
     sandbox.shell(0, "umask 022; chmod 600 in; $WOZEN encode in && $WOZEN protect in && $WOZEN decode in.wz -o out");
     for name in ["in.wz", "in.wzp", "out"] {
-        assert_eq!(fs::metadata(sandbox.path(name)).unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(sandbox.mode(name), 0o600);
     }
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn any_file_name_works_and_is_shown_as_text() {
+    use std::ffi::OsStr;
+    use std::os::unix::ffi::OsStrExt;
+
     let (sandbox, name) = (Sandbox::new(), OsStr::from_bytes(b"a\xff\n\x1b[2J\xc2\x9b"));
     sandbox.write(name, "data");
     let run = |status: i32, arguments: &[&str]| {
-        finish(sandbox.spawn(WOZEN, arguments.iter().map(OsStr::new).chain([name])), status, &[])
+        super::finish(sandbox.start(arguments.iter().map(OsStr::new).chain([name])), status, &[])
     };
     run(0, &["protect"]).says(r"a\xff\n\u{1b}[2J\u{9b}: protected");
     run(2, &["protect"]).says(r"a\xff\n\u{1b}[2J\u{9b}.wzp: the file exists");

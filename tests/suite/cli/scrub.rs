@@ -108,10 +108,9 @@ fn a_rounded_or_shifted_time_is_still_the_recorded_one() {
 fn a_sidecar_follows_its_file() {
     for command in ["repair", "protect --update", "protect"] {
         let sandbox = protected(&["deleted", "moved", "rotted"], "");
-        sandbox.shell(
-            0,
-            "cd p; mkdir sub; cp moved sub/renamed; rm moved deleted; mv rotted sub/other",
-        );
+        sandbox.write("p/sub/renamed", sandbox.read("p/moved"));
+        sandbox.remove(&["p/moved", "p/deleted"]);
+        sandbox.rename("p/rotted", "p/sub/other");
         sandbox.decay("p/sub/other", |bytes| bytes[5000..9000].fill(0));
         sandbox.write("p/new", noise(200_000, 9));
         sandbox.set_modified("p/new", recorded());
@@ -163,4 +162,36 @@ fn a_shifted_file_is_repaired_but_not_in_place_and_salvaged_past_repair() {
     assert!(sandbox.read("guess")[81_920..] == noise(200_000, 0)[81_920..]);
     assert_eq!(sandbox.run(0, "repair p/f --copy copy --json").json()["copied_sectors"][0], 20);
     assert!(sandbox.read("p/f") == noise(200_000, 0));
+}
+
+#[test]
+fn a_read_only_file_is_repaired_and_stays_so() {
+    for (protect, repair, sidecar) in
+        [("protect -r p", "repair -r p", "p/f.wzp"), ("protect p", "repair p", "p.wzp")]
+    {
+        let sandbox = Sandbox::new();
+        let permissions = |name: &str| fs::metadata(sandbox.path(name)).unwrap().permissions();
+        let lock = |name: &str| {
+            let mut locked = permissions(name);
+            locked.set_readonly(true);
+            fs::set_permissions(sandbox.path(name), locked).unwrap();
+        };
+        sandbox.write("p/f", noise(50_000, 1));
+        sandbox.run(0, protect);
+        for name in ["p/f", sidecar] {
+            sandbox.decay(name, |bytes| bytes[5000] ^= 1);
+            lock(name);
+        }
+        sandbox.run(0, repair);
+        assert!(sandbox.read("p/f") == noise(50_000, 1));
+        for name in ["p/f", "p/f.damaged", sidecar, &format!("{sidecar}.damaged")] {
+            assert!(permissions(name).readonly(), "{name}");
+        }
+        sandbox.run(0, &format!("{protect} --force"));
+        if sidecar == "p.wzp" {
+            sandbox.rename("p/f", "away");
+            sandbox.run(0, repair);
+            assert!(permissions("p/f").readonly());
+        }
+    }
 }

@@ -1,8 +1,7 @@
 use std::fs;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::time::{Duration, SystemTime};
 
-use super::{Sandbox, WOZEN};
+use super::Sandbox;
 use crate::noise;
 
 /// A sandbox with `file` and its sidecar, and the bytes of both.
@@ -26,11 +25,10 @@ fn long_ago() -> SystemTime {
 #[test]
 fn repair_heals_both_files_and_keeps_what_it_replaces() {
     let (sandbox, original) = protected(300_000, "");
-    fs::set_permissions(sandbox.path("file"), PermissionsExt::from_mode(0o750)).unwrap();
-    let inode = || fs::metadata(sandbox.path("file")).unwrap().ino();
-    let before = inode();
+    sandbox.set_mode("file", 0o750);
+    let before = sandbox.identity("file");
     sandbox.run(0, "repair file").says("intact");
-    assert_eq!(inode(), before);
+    assert_eq!(sandbox.identity("file"), before);
 
     let damages: [fn(&mut Vec<u8>); 3] = [
         |bytes| bytes[..50_000].fill(9),
@@ -51,10 +49,9 @@ fn repair_heals_both_files_and_keeps_what_it_replaces() {
                     == ["file", "file.wzp"]
                         .map(|name| sandbox.read(format!("{name}.damaged{suffix}")))
         );
-        assert_eq!(
-            (sandbox.modified("file"), fs::metadata(sandbox.path("file")).unwrap().mode() & 0o777),
-            (long_ago(), 0o750)
-        );
+        assert_eq!(sandbox.modified("file"), long_ago());
+        #[cfg(unix)]
+        assert_eq!(sandbox.mode("file"), 0o750);
     }
 }
 
@@ -129,7 +126,7 @@ fn a_repair_in_place_can_be_killed_and_run_again() {
     let cut_short = (0..20).any(|_| {
         sandbox.decay("file", |bytes| bytes.clone_from(&damaged[0]));
         sandbox.decay("file.wzp", |bytes| bytes.clone_from(&damaged[1]));
-        let mut child = sandbox.spawn(WOZEN, ["repair", "--in-place", "file"]);
+        let mut child = sandbox.start(["repair", "--in-place", "file"]);
         while sandbox.modified("file") == long_ago() && child.try_wait().unwrap().is_none() {
             std::thread::yield_now();
         }
@@ -165,7 +162,9 @@ fn a_scrub_tells_edits_from_decay() {
         sandbox.set_modified(&format!("d/{name}"), long_ago());
     }
     sandbox.write("outside/file", "data");
-    sandbox.shell(0, "ln -s ../outside d/folder && ln -s ../outside/file d/link && touch d/old.damaged d/old.damaged.1");
+    #[cfg(unix)]
+    sandbox.shell(0, "ln -s ../outside d/folder && ln -s ../outside/file d/link");
+    ["d/old.damaged", "d/old.damaged.1"].iter().for_each(|name| sandbox.write(name, ""));
     sandbox.run(2, "verify d").says("--recursive");
     let statuses = |status: i32, command: &str| {
         sandbox

@@ -45,7 +45,8 @@ impl Info {
     pub fn run(self, global: &Global) -> Outcome {
         let path = Path::new(&self.subject);
         let (text, wants_code) = (text_of(path), self.exact || self.alist.is_some());
-        let looks_like_file = !text.contains(':') && text.contains(['.', '/']);
+        let looks_like_file = path.has_root()
+            || (!text.contains(':') && text.contains(['.', '/', std::path::MAIN_SEPARATOR]));
         let description = if text == "-"
             || looks_like_file
             || (path.exists() && text.parse::<Code>().is_err())
