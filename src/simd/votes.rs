@@ -109,17 +109,18 @@ fn vote<V: Lanes, const N: usize, const WEIGHT: usize>(wiring: &Wiring, planes: 
                 let (target, sources) = step.of(taps);
                 let sources = if WEIGHT > 0 { &sources[..WEIGHT] } else { sources };
                 let threshold = sources.len() / 2 + 1;
-                if const { WEIGHT == 0 } {
+                if WEIGHT == 0 || step.width as usize != N {
                     let votes = poll::<V, N, 0>(&planes, sources, Bits::zero(), threshold);
                     step.store(planes.window_mut(target), votes);
                     continue;
                 }
-                // An unrolled tree has work enough for the CPU, and one plane's fits its registers.
-                for place in 0..N.min(step.width as usize) {
-                    let votes = reaches_few(threshold, V::zero(), sources,
-                        #[inline(always)] |source| planes.window(source)[place]);
-                    planes.window_mut(target)[place] = votes;
-                }
+                // The registers hold the tallies of two planes. Each pair is stored at once, since
+                // the compiler would put all the loads before a branch, and the adders after it.
+                unroll_eight!(i => if i < N / 2 {
+                    let votes = reaches_few(threshold, Bits::zero(), sources,
+                        #[inline(always)] |source| planes.window(source).as_chunks::<2>().0[i]);
+                    planes.window_mut(target).as_chunks_mut::<2>().0[i] = votes;
+                });
             }
         });
     });
