@@ -105,7 +105,7 @@ fn row<'py>(py: Python<'py>, point: &Point) -> PyResult<Bound<'py, PyDict>> {
             Field::Text(text) => row.set_item(name, text),
             Field::Count(count) => row.set_item(name, count),
             Field::Real(real) => row.set_item(name, real),
-            Field::Missing => row.set_item(name, py.None()),
+            _ => row.set_item(name, py.None()),
         }?;
     }
     Ok(row)

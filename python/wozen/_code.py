@@ -164,7 +164,7 @@ class Code:
     ) -> Decoded:
         bits = self._length if codewords else self._dimension
         return Decoded(
-            _arrays.output(out, received, bits, packed), np.empty(received.shape[:-1], bool)
+            _arrays.output(out, received, bits, packed), np.zeros(received.shape[:-1], bool)
         )
 
     @property

@@ -25,6 +25,13 @@ macro_rules! unroll_eight {
 }
 pub(super) use unroll_eight;
 
+/// The places of a word's ones, rising.
+pub(crate) fn set_bits(word: u64) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
+        .take_while(|&rest| rest != 0)
+        .map(|rest| rest.trailing_zeros() as usize)
+}
+
 /// Work that is written once, for any vector width.
 pub(crate) trait Kernel {
     type Output;
@@ -120,12 +127,8 @@ pub(crate) trait Lanes: Bits + Bytes + Pod + Send + Sync {
 
     /// The lanes that are set, in rising order.
     fn set_lanes(self) -> impl Iterator<Item = usize> {
-        (0..Self::BYTES / 8).flat_map(move |i| {
-            let word = u64::from_le(self.words()[i]);
-            std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)))
-                .take_while(|&rest| rest != 0)
-                .map(move |rest| 64 * i + rest.trailing_zeros() as usize)
-        })
+        (0..Self::BYTES / 8)
+            .flat_map(move |i| set_bits(u64::from_le(self.words()[i])).map(move |bit| 64 * i + bit))
     }
 
     fn flip_lane(&mut self, lane: usize) {

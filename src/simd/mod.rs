@@ -23,7 +23,7 @@ mod x86;
 
 pub use backend::Backend;
 pub(crate) use enable::{Instructions, enable};
-pub(crate) use lanes::{Bits, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES};
+pub(crate) use lanes::{Bits, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES, set_bits};
 pub(crate) use sums::Sums;
 pub(crate) use tally::{Weights, reaches, reaches_by_fours};
 pub(crate) use votes::Votes;

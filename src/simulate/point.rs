@@ -24,6 +24,7 @@ pub struct Point {
 
 /// The value in one column of a table of points.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Field<'a> {
     /// A name.
     Text(&'a str),

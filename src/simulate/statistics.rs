@@ -77,6 +77,9 @@ impl Counts {
 
 /// Wilson's score interval, which stays sensible at a count of zero.
 fn wilson(rate: f64, trials: f64) -> Estimate {
+    if trials == 0.0 {
+        return Estimate { rate: 0.0, low: 0.0, high: 1.0 };
+    }
     let pull = Z * Z / trials;
     let centre = (rate + pull / 2.0) / (1.0 + pull);
     let spread = (pull * rate * (1.0 - rate) + pull * pull / 4.0).sqrt() / (1.0 + pull);
@@ -123,6 +126,12 @@ mod tests {
     fn the_tail_matches_sums_worked_by_hand() {
         assert!((binomial_tail(3, 1, 0.1) - 0.028).abs() < 1e-12);
         assert!((binomial_tail(100_001, 50_000, 0.5) - 0.5).abs() < 1e-6);
+    }
+
+    #[test]
+    fn no_words_say_nothing() {
+        let (none, anything) = (Counts::default(), Estimate { rate: 0.0, low: 0.0, high: 1.0 });
+        assert_eq!([none.word_error_rate(), none.bit_error_rate(7)], [anything; 2]);
     }
 
     #[test]

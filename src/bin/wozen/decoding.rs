@@ -65,3 +65,7 @@ impl Rounds {
         Ok(())
     }
 }
+
+pub fn is_check(code: &Code) -> bool {
+    code.spec().starts_with("check:")
+}

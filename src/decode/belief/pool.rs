@@ -6,7 +6,7 @@ use super::graph::Graph;
 use super::lanes::ByteLanes;
 use super::round;
 use super::steps::{Loader, NotANumber, Received};
-use crate::simd::{Kernel, Lanes};
+use crate::simd::{Kernel, Lanes, set_bits};
 
 /// Decodes the listed words into their places in `output`.
 ///
@@ -48,7 +48,7 @@ impl Kernel for Beliefs<'_, '_> {
         let (all, mut busy) = (u64::MAX >> (64 - V::BYTES), 0);
         loop {
             let mut kept = V::ones();
-            for (lane, &word) in each_lane(all & !busy).zip(waiting.by_ref()) {
+            for (lane, &word) in set_bits(all & !busy).zip(waiting.by_ref()) {
                 lanes.admit(lane, loader.load::<V>(word)?);
                 bytemuck::bytes_of_mut(&mut kept)[lane] = 0;
                 (guests[lane], busy) = ((word, 0), busy | 1 << lane);
@@ -69,7 +69,7 @@ impl Kernel for Beliefs<'_, '_> {
                 *rounds = u32::saturating_add(*rounds, 1);
                 spent |= u64::from(*rounds >= iterations) << lane;
             }
-            for lane in each_lane(settled | spent & busy) {
+            for lane in set_bits(settled | spent & busy) {
                 let word = guests[lane].0;
                 let output = &mut output[word * stride..][..stride];
                 match (settled >> lane & 1 == 1).then(|| lanes.corrections(lane)).flatten() {
@@ -87,10 +87,4 @@ impl Kernel for Beliefs<'_, '_> {
             busy &= !(settled | spent);
         }
     }
-}
-
-fn each_lane(lanes: u64) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(lanes), |rest| Some(rest & rest.wrapping_sub(1)))
-        .take_while(|&rest| rest != 0)
-        .map(|rest| rest.trailing_zeros() as usize)
 }

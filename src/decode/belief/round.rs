@@ -38,10 +38,13 @@ fn update<V: Lanes, const N: usize>(bits: &[u32], beliefs: &mut [V], messages: &
     // The weakest magnitude, the join of all the others, and the sum of the signs.
     let (mut weakest, mut others, mut signs) =
         ([V::bytes(128); N], [V::bytes(127); N], [V::zero(); N]);
+    // Zero where two bits are undecided, and else one.
+    let mut faintest = [V::bytes(1); N];
     for (place, (bits, messages)) in bits.iter().zip(&*messages).enumerate() {
         for i in 0..N {
             let heard = beliefs[bits[i] as usize].saturating_minus(messages[i].and(kept));
             let stronger = weakest[i].greatest(heard.magnitude());
+            faintest[i] = faintest[i].least(stronger);
             others[i] =
                 if place < 2 { others[i].least(stronger) } else { join(others[i], stronger) };
             (weakest[i], signs[i]) = (weakest[i].least(heard.magnitude()), signs[i].xor(heard));
@@ -49,7 +52,9 @@ fn update<V: Lanes, const N: usize>(bits: &[u32], beliefs: &mut [V], messages: &
     }
     let (mut to_weakest, mut to_others, strongest) = (others, others, V::bytes(STRONGEST_MESSAGE));
     for i in 0..N {
-        to_weakest[i] = others[i].least(strongest).negated_by(signs[i]);
+        // Faint evidence joins to zero, but must still fill a check's only erasure.
+        let told = others[i].greatest(faintest[i].excess_over(weakest[i]));
+        to_weakest[i] = told.least(strongest).negated_by(signs[i]);
         to_others[i] = join_exactly(others[i], weakest[i]).least(strongest).negated_by(signs[i]);
     }
     for (bits, messages) in bits.iter().zip(messages) {

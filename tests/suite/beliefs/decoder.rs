@@ -195,3 +195,14 @@ fn saturation_leaves_no_floor() {
     let simulation = Simulation::new(&Decoder::new(&example()), Noise::EbN0(3.25), 1).unwrap();
     assert!(simulation.with_words(100_000).run().unwrap().counts.errors() <= 2);
 }
+
+#[test]
+fn a_lone_erasure_is_filled_however_faint_the_other_bits() {
+    for (code, size) in [(code("sidon:307"), 2.0), (example(), 1.0), (example(), 0.01)] {
+        let sent = messages(&code, 40, 9);
+        let mut ratios = signs(&code, &encode(&code, &sent), size);
+        ratios.chunks_mut(code.length()).enumerate().for_each(|(i, word)| word[7 * i] = 0.0);
+        let (decoded, failures, _) = decode_soft(&Decoder::soft(&code), &ratios);
+        assert!(decoded == sent && failures.is_empty(), "{code} at {size}");
+    }
+}

@@ -93,6 +93,15 @@ fn points_and_plots_name_their_channel() {
         .run(0, "simulate --code sidon:307 --errors 9:10 --words 99 --json")
         .json()["points"];
     assert_eq!([&points[0]["errors"], &points[0]["failed"], &points[1]["failed"]], [9, 0, 99]);
+
+    for (range, levels) in
+        [("-5:1:2", vec![-5.0, -3.0, -1.0, 1.0]), ("-1:1:1", vec![-1.0, 0.0, 1.0])]
+    {
+        let ran = sandbox.run(0, &format!("simulate --code rm:3 --ebn0 {range} --words 9 --json"));
+        let points = ran.json()["points"].as_array().unwrap().clone();
+        assert_eq!(Vec::from_iter(points.iter().map(|point| point["ebn0"].clone())), levels);
+    }
+    assert_eq!(sandbox.run(2, "simulate --code sidon:13 --errors 1,100").text(), "");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use wozen::{Backend, Code, Decoder, Encoder};
 
 use crate::args::{self, Noise};
 use crate::console::{print, print_json};
-use crate::decoding::{DecoderKind, Rounds};
+use crate::decoding::{DecoderKind, Rounds, is_check};
 use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
 use crate::text::printable;
@@ -136,6 +136,12 @@ impl Bench {
         let (encoding, sent) = rate(threads, words * code.word_bytes(), |sent| {
             drop(encoder.encode_batch(&messages, sent))
         });
+        let trial = decoder.decode_batch(&sent, &mut messages.clone(), |_| ());
+        if is_check(code) && trial.is_ok_and(|report| report.failed > 0) {
+            return Err(Failure::usage(format!(
+                "{code} cannot be decoded even without errors; too many of its bits are punctured"
+            )));
+        }
         let mut received = sent.clone();
         self.noise.channel(code, SEED)?.corrupt_batch(0, &mut received).map_err(Failure::usage)?;
         let decode = |words: &[u8]| {

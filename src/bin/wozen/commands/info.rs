@@ -10,6 +10,7 @@ use wozen::archive::{self, Archive};
 use wozen::files::Input;
 
 use crate::console::{print, print_json};
+use crate::decoding::is_check;
 use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
 use crate::text::{printable, text_of};
@@ -125,7 +126,7 @@ fn code_json(code: &Code) -> Value {
     json["word_bytes"] = code.word_bytes().into();
     json["message_bytes"] = code.message_bytes().into();
     json["columns"] = code.columns().collect();
-    if code.spec().starts_with("check:") {
+    if is_check(code) {
         json["message_positions"] = code.message_positions().into();
         json["punctured"] = code.punctured().into();
     }

@@ -64,7 +64,7 @@ fn counts(text: &str) -> Result<Levels, String> {
     levels(text, number, Some(1.0))
 }
 
-/// One level, or a range. A step larger than the end shows MATLAB's order, FROM:STEP:TO.
+/// One level, or a range. Where not one step would fit, it is in MATLAB's order, FROM:STEP:TO.
 fn levels(
     text: &str,
     number: impl Fn(&str) -> Result<f64, String>,
@@ -74,6 +74,7 @@ fn levels(
     let (from, to, step) = match numbers[..] {
         [level] => return Ok(Levels(vec![level])),
         [from, to] => (from, to, step.unwrap_or((to - from) / 10.0)),
+        [from, to, step] if step > 0.0 && from + step <= to => (from, to, step),
         // An end at 0 dB or below is no step, in either place.
         [from, a, b] if from < 0.0 && a.min(b) <= 0.0 => (from, a.min(b), a.max(b)),
         [from, a, b] => (from, a.max(b), a.min(b)),

@@ -10,13 +10,13 @@ use std::path::PathBuf;
 
 use clap::Args;
 use serde_json::{Value, json};
+use wozen::Decoder;
 use wozen::files::{Input, Output};
 use wozen::simulate::{Field, Noise, Point, Simulation};
-use wozen::{Code, Decoder};
 
 use crate::args;
 use crate::console::{print, print_json};
-use crate::decoding::{DecoderKind, Rounds};
+use crate::decoding::{DecoderKind, Rounds, is_check};
 use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
 use crate::text::printable;
@@ -66,6 +66,11 @@ impl Simulate {
         let levels = self.channel.points();
         let decoders = self.decoders(levels[0].is_soft(), global)?;
         self.rounds.check_used(&decoders)?;
+        for (decoder, &noise) in
+            decoders.iter().flat_map(|one| levels.iter().map(move |level| (one, level)))
+        {
+            Simulation::new(decoder, noise, self.seed).map_err(Failure::usage)?;
+        }
         let alists = self
             .codes
             .iter()
@@ -190,16 +195,12 @@ impl Simulate {
     }
 }
 
-fn is_check(code: &Code) -> bool {
-    code.spec().starts_with("check:")
-}
-
 fn to_json(point: &Point) -> Value {
     let value = |field| match field {
         Field::Text(text) => json!(text),
         Field::Count(count) => json!(count),
         Field::Real(real) => json!(real),
-        Field::Missing => Value::Null,
+        _ => Value::Null,
     };
     point.fields().into_iter().map(|(name, field)| (name, value(field))).collect()
 }
