@@ -4,10 +4,11 @@
 
 use std::collections::HashSet;
 
-use super::cells::{bit, cells, separator};
+use super::cells::{bit, cells, separator, trim};
+use crate::Error;
 
 /// The most titles and headers above the words. A longer run of prose is some other file.
-pub(super) const PREAMBLE_ROWS: usize = 8;
+const PREAMBLE_ROWS: usize = 8;
 /// What pandas, R and people call a first column that numbers the rows.
 const INDEX_NAMES: [&str; 7] = ["", "unnamed: 0", "index", "idx", "id", "row", "word"];
 
@@ -17,6 +18,60 @@ pub(super) enum Preamble {
     Header,
     /// The same after one more column, which labels the rows and ends at this separator.
     IndexedHeader(char),
+}
+
+/// What a reader has learnt from the rows above the words.
+#[derive(Default)]
+pub(super) struct Heading {
+    rows: usize,
+    has_words: bool,
+    /// What is wrong with a title, if no word follows it.
+    lone_title: Option<Error>,
+    /// The separator after each row's label, if the header has announced labels.
+    index: Option<char>,
+}
+
+impl Heading {
+    /// Whether the next row may still belong to it.
+    pub(super) fn is_open(&self) -> bool {
+        !self.has_words && self.rows < PREAMBLE_ROWS
+    }
+
+    pub(super) fn has_labels(&self) -> bool {
+        self.index.is_some()
+    }
+
+    /// A row without its label.
+    pub(super) fn unlabelled<'a>(&self, raw: &'a str) -> &'a str {
+        trim(self.index.and_then(|index| raw.split_once(index)).map_or(raw, |(_, cells)| cells))
+    }
+
+    /// Adds a row, with the reason why it is no word.
+    pub(super) fn add(&mut self, row: Preamble, error: Option<Error>) {
+        match row {
+            Preamble::Title => self.lone_title = self.lone_title.take().or(error),
+            Preamble::Header => {}
+            Preamble::IndexedHeader(index) => self.index = Some(index),
+        }
+        self.rows += 1;
+    }
+
+    /// A word has come.
+    pub(super) fn close(&mut self) {
+        (self.has_words, self.lone_title) = (true, None);
+    }
+
+    /// The file has ended.
+    pub(super) fn finish(&mut self) -> Result<(), Error> {
+        self.lone_title.take().map_or(Ok(()), Err)
+    }
+}
+
+/// The rows of a line, each before and after trimming. Brackets part the words of a list, but not
+/// a title.
+pub(super) fn rows(line: &str, is_list: bool) -> impl Iterator<Item = (&str, &str)> {
+    let rows = line.split(move |c| is_list && matches!(c, '[' | ']')).map(|raw| (raw, trim(raw)));
+    rows.filter(|(_, row)| !row.is_empty() && *row != "\"\"")
 }
 
 /// What a row above the first word is, if it is not a word. `raw` is the row before trimming.

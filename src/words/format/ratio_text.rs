@@ -3,9 +3,9 @@
 
 use std::io::Read;
 
-use super::cells::{cells, trim};
+use super::cells::cells;
 use super::parser::Parser;
-use super::preamble::{PREAMBLE_ROWS, Preamble, classify};
+use super::preamble::{Heading, Preamble, classify, rows};
 use super::ratios::narrow;
 use crate::Error;
 use crate::error::abridge;
@@ -24,24 +24,12 @@ struct Rows {
     pending: Vec<u8>,
     /// The numbers in a row, once the first has shown it.
     width: Option<usize>,
-    /// The titles and headers so far.
-    preamble: usize,
-    /// What is wrong with a title, if no word follows it.
-    lone_title: Option<Error>,
-    /// The separator after each row's label, if the header has announced labels.
-    index: Option<char>,
+    heading: Heading,
 }
 
 impl<R: Read> RatioText<R> {
     pub(super) fn new(input: R, length: usize) -> Result<Self, Error> {
-        let rows = Rows {
-            length,
-            pending: vec![],
-            width: None,
-            preamble: 0,
-            lone_title: None,
-            index: None,
-        };
+        let rows = Rows { length, pending: vec![], width: None, heading: Heading::default() };
         Ok(Self { lines: Lines::new(input)?, rows, taken: 0 })
     }
 }
@@ -58,7 +46,7 @@ impl<R: Read> Parser for RatioText<R> {
                 self.taken = 0;
                 self.rows.read(line)?;
             } else {
-                self.rows.lone_title.take().map_or(Ok(()), Err)?;
+                self.rows.heading.finish()?;
                 break;
             }
         }
@@ -74,35 +62,27 @@ impl<R: Read> Parser for RatioText<R> {
 impl Rows {
     fn read(&mut self, line: Line<'_>) -> Result<(), Error> {
         self.pending.clear();
-        // Brackets part the words of a list, but not a title.
         let is_list =
             self.width.is_some() || !line.text.trim_start().starts_with(char::is_alphabetic);
-        for raw in line.text.split(|c| is_list && matches!(c, '[' | ']')) {
-            let (row, start) = (trim(raw), self.pending.len());
-            if row.is_empty() || row == "\"\"" {
-                continue;
-            }
-            let preamble = self.classify(raw, row);
-            let unlabelled = self.index.and_then(|index| raw.split_once(index));
-            let pushed = self.push(line, unlabelled.map_or(row, |(_, cells)| trim(cells)));
-            match (preamble, pushed) {
-                (Some(Preamble::Header), _) => {}
-                (Some(Preamble::IndexedHeader(index)), _) => self.index = Some(index),
-                (Some(Preamble::Title), Err(error)) => _ = self.lone_title.get_or_insert(error),
-                (_, width) => {
-                    (self.width, self.lone_title) = (Some(width?), None);
-                    continue;
+        for (raw, row) in rows(line.text, is_list) {
+            let (start, preamble) = (self.pending.len(), self.classify(raw, row));
+            match (preamble, self.push(line, self.heading.unlabelled(raw))) {
+                (Some(Preamble::Title), width @ Ok(_)) | (None, width) => {
+                    self.width = Some(width?);
+                    self.heading.close();
+                }
+                (Some(kind), pushed) => {
+                    self.pending.truncate(start);
+                    self.heading.add(kind, pushed.err());
                 }
             }
-            self.pending.truncate(start);
-            self.preamble += 1;
         }
         Ok(())
     }
 
     /// A header may be all numbers, as pandas writes it. A title may not be mostly numbers.
     fn classify(&self, raw: &str, row: &str) -> Option<Preamble> {
-        if self.width.is_some() || self.preamble == PREAMBLE_ROWS {
+        if !self.heading.is_open() {
             return None;
         }
         let numbers = ratio_cells(row).filter(|cell| ratio(cell).is_some()).count();

@@ -5,7 +5,7 @@ use std::io::Read;
 use super::bits;
 use super::cells::{parse_word, trim};
 use super::parser::Parser;
-use super::preamble::{PREAMBLE_ROWS, Preamble, classify, is_title};
+use super::preamble::{Heading, classify, is_title, rows};
 use crate::Error;
 use crate::lines::Lines;
 
@@ -15,33 +15,23 @@ pub(super) struct TextWords<R> {
     /// Words that were read and not yet taken. A nested list has many on one line.
     pending: Vec<u8>,
     taken: usize,
-    /// The rows that may yet be titles or headers. None may, after the first word.
-    preamble: usize,
-    /// What is wrong with a title, if no word follows it.
-    lone_title: Option<Error>,
-    /// The separator after each row's label, if the header has announced labels.
-    index: Option<char>,
+    heading: Heading,
 }
 
 impl<R: Read> TextWords<R> {
     pub(super) fn new(input: R, bits: usize) -> Result<Self, Error> {
         let (lines, pending) = (Lines::new(input)?, Vec::new());
-        Ok(Self {
-            lines,
-            bits,
-            pending,
-            taken: 0,
-            preamble: PREAMBLE_ROWS,
-            lone_title: None,
-            index: None,
-        })
+        Ok(Self { lines, bits, pending, taken: 0, heading: Heading::default() })
     }
 
     /// Takes the next line if it is as programs write it: bare digits, together or one byte apart.
     fn take_plain_line(&mut self, word: &mut [u8]) -> bool {
-        let separated = |text: &[u8], word: &mut [u8]| matches!(text, [_, separator @ (b',' | b';' | b' ' | b'\t'), ..] if bits::pack_separated(text, *separator, word));
-        self.preamble == 0
-            && self.index.is_none()
+        let separated = |text: &[u8], word: &mut [u8]| match *text {
+            [_, mark @ (b',' | b';' | b' ' | b'\t'), ..] => bits::pack_separated(text, mark, word),
+            _ => false,
+        };
+        !self.heading.is_open()
+            && !self.heading.has_labels()
             && (self.lines.take_if(self.bits, |text| bits::pack(text, b'0', word))
                 || self.lines.take_if(2 * self.bits - 1, |text| separated(text, word)))
     }
@@ -49,33 +39,23 @@ impl<R: Read> TextWords<R> {
     /// Reads one more line of any kind into `pending`. Returns false at the end.
     fn read_line(&mut self) -> Result<bool, Error> {
         let Some(line) = self.lines.next()? else {
-            return self.lone_title.take().map_or(Ok(false), Err);
+            return self.heading.finish().map(|()| false);
         };
         self.pending.clear();
         self.taken = 0;
-        // Brackets part the words of a list, but not a title.
-        let whole = self.preamble > 0 && is_title(trim(line.text), self.bits);
-        for raw in line.text.split(|c| !whole && matches!(c, '[' | ']')) {
-            let row = trim(raw);
-            if row.is_empty() || row == "\"\"" {
-                continue;
-            }
-            let unlabelled = self.index.and_then(|index| raw.split_once(index));
-            let start = self.pending.len();
+        let is_list = !(self.heading.is_open() && is_title(trim(line.text), self.bits));
+        for (raw, row) in rows(line.text, is_list) {
+            let (start, cells) = (self.pending.len(), self.heading.unlabelled(raw));
             self.pending.resize(start + self.bits.div_ceil(8), 0);
-            let cells = unlabelled.map_or(row, |(_, cells)| trim(cells));
             let Err(error) = parse_word(line, cells, self.bits, &mut self.pending[start..]) else {
-                (self.preamble, self.lone_title) = (0, None);
+                self.heading.close();
                 continue;
             };
             self.pending.truncate(start);
-            match (self.preamble > 0).then(|| classify(raw, row, self.bits)).flatten() {
-                Some(Preamble::Title) => _ = self.lone_title.get_or_insert(error),
-                Some(Preamble::Header) => {}
-                Some(Preamble::IndexedHeader(index)) => self.index = Some(index),
+            match self.heading.is_open().then(|| classify(raw, row, self.bits)).flatten() {
+                Some(kind) => self.heading.add(kind, Some(error)),
                 None => return Err(error),
             }
-            self.preamble -= 1;
         }
         Ok(true)
     }
