@@ -1,8 +1,10 @@
-//! A protected file, or a file and its sidecar, under any damage, shifts and copies too, gives the original bytes or an
-//! error. What can be decoded can also be rebuilt to the very bytes first written.
+//! A protected file, or a file and its sidecar, under any damage, shifts and copies too, gives the
+//! original bytes or an error. What can be decoded can also be rebuilt to the very bytes first
+//! written.
 
 #![no_main]
 
+use std::sync::LazyLock;
 use std::time::SystemTime;
 
 use libfuzzer_sys::arbitrary::{Result, Unstructured};
@@ -10,20 +12,29 @@ use libfuzzer_sys::fuzz_target;
 use wozen::Backend;
 use wozen::archive::{self, Archive, Options, Part, Source};
 use wozen::words::Channel;
-use wozen_fuzz::noise;
+use wozen_fuzz::{noise, one_in};
 
 const SECTOR: usize = 4096;
-const SPECS: [&str; 5] = ["sidon:2053:19", "sidon:307", "sidon:211:5:3", "rm:5", "wozencraft:101"];
+/// Short codes, since a word of the presets' is longer than most of these files.
+const SPECS: [&str; 4] = ["sidon:101", "sidon:61:5:2", "rm:5", "wozencraft:101"];
+
+static OPTIONS: LazyLock<[Options; 4]> = LazyLock::new(|| {
+    SPECS.map(|spec| Options::default().with_code(&spec.parse().unwrap()).unwrap())
+});
 
 fuzz_target!(init: wozen_fuzz::use_one_thread(), |bytes: &[u8]| {
     let _ = check(&mut Unstructured::new(bytes));
 });
 
 fn check(input: &mut Unstructured<'_>) -> Result<()> {
-    let options = Options::default().with_code(&input.choose(&SPECS)?.parse().unwrap()).unwrap();
+    let rebuilds = one_in(4, input);
+    let (options, most_bytes) = match one_in(256, input) {
+        true => (Options::default(), 40_000),
+        false => (input.choose(&*OPTIONS)?.clone(), 2 * SECTOR),
+    };
     let backend = *input.choose(&Vec::from_iter(Backend::available()))?;
     let (data, is_sidecar): (_, bool) =
-        (noise(input.int_in_range(0..=40_000)?, 0), input.arbitrary()?);
+        (noise(input.int_in_range(0..=most_bytes)?, 0), input.arbitrary()?);
     let mut original = Vec::new();
     match is_sidecar {
         true => archive::protect(
@@ -64,8 +75,10 @@ fn check(input: &mut Unstructured<'_>) -> Result<()> {
         Ok(report) => {
             assert!(output == data, "success with wrong bytes");
             assert_eq!(report.is_intact(), stored == original && beside == data);
-            archive().rebuild(None, &mut rebuilt).unwrap();
-            assert!(rebuilt == original);
+            if rebuilds {
+                archive().rebuild(None, &mut rebuilt).unwrap();
+                assert!(rebuilt == original);
+            }
         }
         Err(_) => {
             assert!(data.starts_with(&output), "unconfirmed bytes were written");

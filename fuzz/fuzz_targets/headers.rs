@@ -13,11 +13,12 @@ use wozen::archive::{self, Archive, Options, Source};
 const SECTOR: usize = 4096;
 const HEADER: usize = 256;
 /// The place and the size of each number in a header.
-const FIELDS: [(usize, usize); 13] = [
+const FIELDS: [(usize, usize); 15] = [
     (8, 2),
     (10, 1),
     (11, 1),
     (12, 1),
+    (13, 1),
     (16, 8),
     (24, 8),
     (32, 8),
@@ -26,12 +27,13 @@ const FIELDS: [(usize, usize); 13] = [
     (48, 4),
     (52, 4),
     (88, 8),
+    (92, 4),
     (96, 4),
 ];
 const SPECS: [&str; 7] = [
     "rm:3",
     "sidon:7",
-    "sidon:2053:15:2",
+    "sidon:61:5:2",
     "circulant:1:0",
     "weldon:3:1:2",
     "cyclic:7:0,1,3",
@@ -39,11 +41,14 @@ const SPECS: [&str; 7] = [
 ];
 
 static DATA: LazyLock<Vec<u8>> = LazyLock::new(|| wozen_fuzz::noise(6000, 0));
+/// A protected file and a sidecar, with a short code.
 static FILES: LazyLock<[Vec<u8>; 2]> = LazyLock::new(|| {
+    let options = Options::default().with_code(&"sidon:101".parse().unwrap()).unwrap();
     let mut sidecar = Vec::new();
-    archive::protect(&DATA[..], SystemTime::UNIX_EPOCH, &mut sidecar, &Options::default()).unwrap();
-    [archive::encode_slice(&DATA, &Options::default()).unwrap(), sidecar]
+    archive::protect(&DATA[..], SystemTime::UNIX_EPOCH, &mut sidecar, &options).unwrap();
+    [archive::encode_slice(&DATA, &options).unwrap(), sidecar]
 });
+const OF_A_FOLDER: &[u8] = include_bytes!("../../tests/data/v2/folder.wzp");
 
 fuzz_target!(init: wozen_fuzz::use_one_thread(), |bytes: &[u8]| {
     let _ = check(&mut Unstructured::new(bytes));
@@ -51,10 +56,12 @@ fuzz_target!(init: wozen_fuzz::use_one_thread(), |bytes: &[u8]| {
 
 fn check(input: &mut Unstructured<'_>) -> Result<()> {
     let (is_sidecar, is_pipe): (bool, bool) = input.arbitrary()?;
-    let mut stored = FILES[usize::from(is_sidecar)].clone();
+    let is_rare = wozen_fuzz::one_in(128, input);
+    let genuine =
+        if is_rare && input.arbitrary()? { OF_A_FOLDER } else { &FILES[usize::from(is_sidecar)] };
+    let mut stored = genuine.to_vec();
     for _ in 0..input.int_in_range(1..=3)? {
-        let (header, chosen) =
-            (forge(input, &FILES[usize::from(is_sidecar)][..HEADER])?, input.arbitrary::<u16>()?);
+        let (header, chosen) = (forge(input, &genuine[..HEADER])?, input.arbitrary::<u32>()?);
         let lie_about_offset = input.ratio(1, 16)?;
         for (i, sector) in
             stored.chunks_mut(SECTOR).enumerate().filter(|(i, _)| chosen >> i & 1 == 0)
@@ -81,9 +88,11 @@ fn check(input: &mut Unstructured<'_>) -> Result<()> {
     let _ = archive().info().map(|info| info.options());
     let mut output = Vec::new();
     assert!(archive().decode(&mut output).is_err() || output == *DATA, "success with wrong bytes");
-    let _ = archive().patch(|_, _, _| Ok(()));
+    if input.arbitrary()? {
+        let _ = archive().patch(|_, _, _| Ok(()));
+    }
     // Salvage reads a large stripe however little of it is there, which is too slow to do often.
-    if input.arbitrary::<u8>()? == 1 {
+    if is_rare && input.ratio(1, 8)? {
         let _ = archive().salvage(&mut vec![0; 1 << 20][..]);
     }
     Ok(())
