@@ -230,8 +230,8 @@ def files(rounds: int) -> None:
     for verb, small, big in [("encode", "data", "large"), ("decode", "intact.wz", "large.wz")]:
         commands = [[WOZEN, verb, file, "-o", os.devnull] for file in [big, small]]
         table.compare(
-            f"`{verb}` of ten times the data, against once",
-            timed(*commands[0]),
+            f"`{verb}` of ten times the data, against once; for each byte",
+            timed(*commands[0], payload=10 * PAYLOAD),
             timed(*commands[1]),
             times=True,
             rounds=3,
