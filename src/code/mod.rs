@@ -15,5 +15,5 @@ pub use exact::ExactDistance;
 pub use named::Code;
 pub(crate) use named::Kind;
 pub(crate) use paper::{
-    Cyclic, ErrorTable, Family, InnerCode, Matrix, PaperCode, ReedMuller, Shape,
+    Cyclic, ErrorTable, Family, InnerCode, Matrix, PaperCode, ReedMuller, Shape, mix,
 };

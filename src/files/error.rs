@@ -71,7 +71,8 @@ impl Error {
         move |error| Self::new(path, Cause::Write(error))
     }
 
-    /// Blames the right one of two files for an error from work on bytes.
+    /// Blames the right one of two files for an error from work on bytes. Not a stable interface.
+    #[doc(hidden)]
     pub fn of_archive(input: &Path, output: &Path) -> impl Fn(archive::Error) -> Self {
         move |error| match error {
             archive::Error::Read(error) => Self::reading(input)(error),

@@ -34,7 +34,7 @@ pub use error::{Cause, Error};
 pub use job::{Job, protect, repair, verify};
 pub use options::{Options, Span, Task};
 pub use outcome::{Outcome, Status};
-pub use system::input::Input;
-pub use system::output::Output;
-pub use system::temporary::abandon_outputs;
+// For the command, and not a stable interface.
+#[doc(hidden)]
+pub use system::{input::Input, output::Output, temporary::abandon_outputs};
 pub use verdict::Verdict;

@@ -60,7 +60,8 @@ pub struct Options {
 }
 
 impl Options {
-    /// The options for bytes: `base`, changed by whatever is set here.
+    /// The options for bytes: `base`, changed by whatever is set here. Not a stable interface.
+    #[doc(hidden)]
     pub fn applied_to(
         &self,
         mut base: archive::Options,

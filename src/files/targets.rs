@@ -76,12 +76,23 @@ impl Target {
         fs::symlink_metadata(&self.path).is_err_and(|error| error.kind() == ErrorKind::NotFound)
     }
 
-    /// Whether the file or its sidecar is a link, a folder or a device.
+    /// Whether the file or its sidecar is a link, a device, or a folder that is not protected.
     pub(super) fn is_irregular(&self) -> bool {
-        [&self.path, &self.sidecar]
-            .iter()
-            .any(|path| fs::symlink_metadata(path).is_ok_and(|file| !file.is_file()))
+        let is_odd = |path| fs::symlink_metadata(path).is_ok_and(|file| !file.is_file());
+        is_odd(&self.sidecar) || (is_odd(&self.path) && !is_protected_folder(&self.path))
     }
+}
+
+/// Whether this is a folder with a sidecar of version 2 beside it.
+fn is_protected_folder(path: &Path) -> bool {
+    let (sidecar, kind) =
+        (sidecar_of(path), |path| fs::symlink_metadata(path).map(|file| file.file_type()));
+    let is_dealt = |input: Input| {
+        matches!(Archive::new(input.source()).recognise(), Err(archive::Error::Dealt))
+    };
+    kind(path).is_ok_and(|kind| kind.is_dir())
+        && kind(&sidecar).is_ok_and(|kind| kind.is_file())
+        && Input::open(&sidecar).is_ok_and(is_dealt)
 }
 
 /// Each target once, however the paths overlap: a shell's `*` names both a file and its sidecar.
@@ -117,24 +128,25 @@ pub(super) fn expand(paths: &[&Path], options: &Options) -> Vec<Result<Target, E
     targets
 }
 
-/// The targets below a folder, each with its path inside that.
+/// The targets below a folder, each with its path inside that. A folder that has its own sidecar
+/// is one target, for which that sidecar stands.
 fn below<'a>(
     root: &'a Path,
     options: &'a Options,
 ) -> impl Iterator<Item = Result<(Target, PathBuf), Error>> + 'a {
-    WalkDir::new(root).sort_by_file_name().into_iter().filter_map(move |entry| {
-        match checked(root, entry) {
-            Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {
-                let inside = path.strip_prefix(root).unwrap_or(&path).to_owned();
-                let (sidecar, copies) = (
-                    sidecar_of(&path),
-                    options.copies.iter().map(|copy| copy.join(&inside)).collect(),
-                );
-                Ok((Target::new(path, sidecar, false, copies), inside))
-            }),
-            Ok(_) => None,
-            Err(error) => Some(Err(error)),
-        }
+    let is_entered = |entry: &DirEntry| {
+        entry.depth() == 0 || !(entry.file_type().is_dir() && is_protected_folder(entry.path()))
+    };
+    let steps = WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_entered);
+    steps.filter_map(move |entry| match checked(root, entry) {
+        Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {
+            let inside = path.strip_prefix(root).unwrap_or(&path).to_owned();
+            let (sidecar, copies) =
+                (sidecar_of(&path), options.copies.iter().map(|copy| copy.join(&inside)).collect());
+            Ok((Target::new(path, sidecar, false, copies), inside))
+        }),
+        Ok(_) => None,
+        Err(error) => Some(Err(error)),
     })
 }
 

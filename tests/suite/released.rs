@@ -1,6 +1,8 @@
 //! Every public item of a release, at its released type. A program written against one must keep
 //! compiling, so this file is only ever added to.
 
+mod second;
+
 use std::fmt::{Debug, Display};
 use std::fs::File;
 use std::io::{self, Read, Write};

@@ -1,9 +1,10 @@
 //! Holding files against their sidecar: which of them differ, and what of the sidecar.
 //!
 //! One pass in the order of the files shows which of them differ, and in which stripes. Only those
-//! stripes are then read again, and mended.
+//! stripes are then mended.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::shifted::search_sidecar;
 use super::sidecar::Sidecar;
@@ -12,9 +13,27 @@ use super::survey::thorough;
 use super::sweep::sweep;
 use crate::Backend;
 use crate::archive::error::Error;
+use crate::archive::format::frame::runs;
 use crate::archive::format::layout::{Regions, SECTOR};
 use crate::archive::mend::mender::Effort;
 use crate::archive::report::Report;
+
+/// What the file system says of a file that is there.
+#[derive(Clone, Copy)]
+pub(crate) struct Presence {
+    pub(crate) size: u64,
+    pub(crate) history: History,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum History {
+    /// It has its recorded time, so whatever differs is damage.
+    Untouched,
+    /// It has another time, so the look of a change says what it is.
+    Written,
+    /// It may be another file altogether.
+    Unknown,
+}
 
 /// What is known of a file that is not as it was protected.
 #[derive(Default)]
@@ -23,8 +42,19 @@ pub(crate) struct Difference {
     pub(crate) report: Report,
     /// Whether it has bytes in a stripe that the hash did not confirm.
     pub(crate) unconfirmed: bool,
-    /// The file's size, unless it is absent.
-    pub(super) size: Option<u64>,
+    pub(super) presence: Option<Presence>,
+    pub(super) has_other_hash: bool,
+    /// Whether it has a change that keeps a sector's checksum. Files that end each record in its
+    /// own CRC-32, as sidecars do, change so quite often.
+    pub(super) has_hidden_change: bool,
+}
+
+impl Difference {
+    /// Whether its sectors may be wrong even where their checksums hold.
+    pub(super) fn is_distrusted(&self) -> bool {
+        let is_touched = self.presence.is_some_and(|found| found.history != History::Untouched);
+        self.has_hidden_change || (self.has_other_hash && is_touched)
+    }
 }
 
 pub(crate) struct Check<'a> {
@@ -42,24 +72,27 @@ pub(crate) struct Check<'a> {
     /// Whether every stripe that was mended came out right.
     pub(crate) is_whole: bool,
     /// The stripes of which some data, parity or table differs.
-    pub(super) affected: Vec<u64>,
+    pub(super) affected: BTreeSet<u64>,
+    /// Those of them whose parity or table does.
+    pub(super) weakened: Vec<u64>,
     /// The figures of the lists.
     pub(super) base: Report,
 }
 
 impl<'a> Check<'a> {
-    /// Reads every file and the sidecar once. `sizes` has each file's, unless it is absent.
+    /// Reads every file and the sidecar once.
     pub(crate) fn new(
         sidecar: Sidecar<'a>,
         stream: Stream<'a>,
-        sizes: &[Option<u64>],
+        presences: &[Option<Presence>],
         backend: Backend,
         advance: Advance<'a>,
     ) -> Result<Self, Error> {
         let (list, deal) = (&sidecar.list, sidecar.list.deal());
-        // A list alone must not be able to claim any amount of time.
-        if deal.bytes() / 256
-            > sizes.iter().flatten().fold(sidecar.longest(), |sum, size| sum.saturating_add(*size))
+        // A list alone must not be able to claim any amount of time or memory.
+        let sizes = presences.iter().flatten().map(|found| found.size);
+        if (deal.bytes() + sidecar.frame().bytes()) / 256
+            > sizes.fold(sidecar.longest(), u64::saturating_add)
         {
             let mut report = Report {
                 info: Some(sidecar.info()),
@@ -71,16 +104,16 @@ impl<'a> Check<'a> {
             return Err(Error::Lost(Box::new(report)));
         }
         let swept = sweep(&stream, deal, advance)?;
-        let differs = |&file: &usize| {
-            let entry = &list.entries[file];
-            !entry.is_folder
-                && (sizes[file] != Some(entry.length)
-                    || swept.hashes[file] != entry.hash
-                    || stream.troubles().contains_key(&file))
+        let difference = |file: usize| {
+            let (entry, presence) = (&list.entries[file], presences[file]);
+            let has_other_hash = swept.hashes[file] != entry.hash;
+            let differs = has_other_hash
+                || presence.is_none_or(|found| found.size != entry.length)
+                || stream.troubles().contains_key(&file);
+            (differs && !entry.is_folder)
+                .then(|| (file, Difference { presence, has_other_hash, ..Difference::default() }))
         };
-        let difference =
-            |file: usize| (file, Difference { size: sizes[file], ..Difference::default() });
-        let differences = (0..sizes.len()).filter(differs).map(difference).collect();
+        let differences = (0..presences.len()).filter_map(difference).collect();
         let affected = (0..deal.stripes)
             .filter(|&stripe| swept.digests[stripe as usize] != list.digests[stripe as usize])
             .collect();
@@ -97,6 +130,7 @@ impl<'a> Check<'a> {
             report,
             is_whole: true,
             affected,
+            weakened: Vec::new(),
             base,
         };
         check.check_sidecar()?;
@@ -153,10 +187,21 @@ impl<'a> Check<'a> {
             ..Report::default()
         };
         self.report = self.base.clone();
-        self.affected.extend(damaged);
-        self.affected.sort_unstable();
-        self.affected.dedup();
+        self.affected.extend(&damaged);
+        self.weakened = damaged;
         Ok(())
+    }
+
+    /// The parts of a stripe's data that one file each fills: its number, the part, and the offset
+    /// of that in the file.
+    pub(super) fn parts(&self, stripe: u64) -> impl Iterator<Item = (usize, Range<usize>, u64)> {
+        let deal = self.sidecar.list.deal();
+        let pieces = runs(stripe * deal.length, deal.length as usize, move |at| deal.dealt(at));
+        pieces.flat_map(|(piece, dealt)| {
+            self.stream.files(dealt, piece.len()).map(move |(file, part, within)| {
+                (file, piece.start + part.start..piece.start + part.end, within)
+            })
+        })
     }
 
     /// The bytes that [`mend`](Self::mend) will add to the work done.

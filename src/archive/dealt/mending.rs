@@ -12,7 +12,7 @@ use super::writer::write_lists;
 use crate::archive::error::Error;
 use crate::archive::find::search::Patience;
 use crate::archive::format::frame::runs;
-use crate::archive::format::layout::{Region, Regions, SECTOR};
+use crate::archive::format::layout::{Region, Regions, SECTOR, sectors_of};
 use crate::archive::mend::change::distance;
 use crate::archive::mend::copies::OtherCopy;
 use crate::archive::mend::locate::correct_single_bits;
@@ -34,18 +34,52 @@ pub(crate) struct Sink<'a> {
 
 impl Check<'_> {
     /// Mends the affected stripes in memory, and completes the reports.
-    ///
-    /// A file of another size is searched for shifts first. Others are searched only if that fails.
     pub(crate) fn mend(&mut self, sink: &mut Sink<'_>) -> Result<(), Error> {
-        self.search(Patience::Quick)?;
-        self.mend_once(sink)?;
-        if !self.is_whole && !sink.only_damaged && self.search(Patience::Thorough)? {
-            self.mend_once(sink)?;
-        }
+        self.settle(sink, false)?;
         if !sink.only_damaged {
             self.copy_the_rest(sink)?;
         }
         Ok(())
+    }
+
+    /// Only completes the reports. A `hasty` run mends no stripe whose fate can be forecast, and
+    /// counts no wrong bits there but single ones.
+    pub(crate) fn examine(&mut self, hasty: bool) -> Result<(), Error> {
+        let (wants, write) = (&|_| false, &mut |_, _, _: &[u8]| ());
+        self.settle(&mut Sink { wants, only_damaged: false, write, sidecar: None }, hasty)
+    }
+
+    /// A file of another size is searched for shifts first. Others are searched only if that fails.
+    fn settle(&mut self, sink: &mut Sink<'_>, hasty: bool) -> Result<(), Error> {
+        self.search(Patience::Quick)?;
+        self.mend_once(sink, hasty)?;
+        if sink.only_damaged {
+            return Ok(());
+        }
+        let has_shifted = !self.is_whole && self.search(Patience::Thorough)?;
+        if self.suspect_hidden_changes() || has_shifted {
+            self.mend_once(sink, hasty)?;
+        }
+        Ok(())
+    }
+
+    /// Takes on every stripe of a file whose checksums do not show all of its change. Returns
+    /// whether there is such a file.
+    fn suspect_hidden_changes(&mut self) -> bool {
+        let (deal, mut any) = (self.sidecar.list.deal(), false);
+        for (&file, known) in &mut self.differences {
+            let Report { damaged_sectors, shifted_places, .. } = known.report;
+            let is_unexplained = known.has_other_hash && damaged_sectors + shifted_places == 0;
+            known.has_hidden_change |= is_unexplained && known.presence.is_some();
+            if known.has_hidden_change {
+                let place = &self.stream.places[file];
+                let size = (place.end - place.start) as usize;
+                let pieces = runs(place.start, size, |offset| deal.undealt(offset));
+                self.affected.extend(pieces.map(|(_, at)| at / deal.length));
+                any = true;
+            }
+        }
+        any
     }
 
     fn search(&mut self, patience: Patience) -> Result<bool, Error> {
@@ -65,32 +99,44 @@ impl Check<'_> {
         Ok(changed)
     }
 
-    fn mend_once(&mut self, sink: &mut Sink<'_>) -> Result<(), Error> {
+    fn mend_once(&mut self, sink: &mut Sink<'_>, hasty: bool) -> Result<(), Error> {
         let (deal, frame) = (self.sidecar.list.deal(), self.sidecar.frame());
         let (mut differences, mut report) =
             (std::mem::take(&mut self.differences), self.base.clone());
-        differences
-            .values_mut()
-            .for_each(|known| *known = Difference { size: known.size, ..Difference::default() });
+        for known in differences.values_mut() {
+            (known.report, known.unconfirmed) = (Report::default(), false);
+        }
         let (mut buffers, mut batch, mut is_whole) = (Regions::default(), Batch::default(), true);
+        let end = self.affected.last().map_or(0, |last| last + 1);
         for &stripe in &self.affected {
-            batch.fetch(
-                &self.stream,
-                deal,
-                stripe..self.affected[self.affected.len() - 1] + 1,
-                self.memory,
+            if hasty && let Some(own) = self.forecast(stripe, &mut differences)? {
+                report.add(&own);
+                (self.advance)(deal.length)?;
+                continue;
+            }
+            batch.fetch(&self.stream, deal, stripe..end, self.memory)?;
+            let is_distrusted =
+                |file| differences.get(&file).is_some_and(Difference::is_distrusted);
+            let parts = Vec::from_iter(self.parts(stripe).filter(|part| is_distrusted(part.0)));
+            let distrusted = parts.iter().flat_map(|(_, part, _)| sectors_of(part)).collect();
+            let (restored, own) = Restorer { distrusted, ..self.restorer(&batch) }.restore(
+                self.sidecar.header(stripe),
+                &mut buffers,
+                true,
             )?;
-            let (restored, own) =
-                self.restorer(&batch).restore(self.sidecar.header(stripe), &mut buffers, true)?;
             let mut restored = restored.ok_or_else(|| {
                 Error::Invalid("its stripes are larger than their code allows".into())
             })?;
             report.add(&Report { sectors: 0, data_damaged: false, stored_damaged: false, ..own });
-            is_whole &= restored.is_right;
             if !restored.is_right {
                 correct_single_bits(&mut restored.stripe);
+            } else if restored.has_erased {
+                for (file, ..) in parts {
+                    differences.entry(file).or_default().has_hidden_change = true;
+                }
             }
-            self.share_out(&restored, &mut differences, sink);
+            is_whole &= restored.is_right;
+            self.share_out(stripe, &restored, &mut differences, sink);
             if let Some(file) = sink.sidecar.filter(|_| restored.is_right) {
                 restored.renew(self.backend)?;
                 restored
@@ -139,71 +185,58 @@ impl Check<'_> {
     /// Gives each file that differs its part of a stripe.
     fn share_out(
         &self,
+        stripe: u64,
         restored: &Restored<'_>,
         differences: &mut BTreeMap<usize, Difference>,
         sink: &mut Sink<'_>,
     ) {
-        let (deal, data) = (self.sidecar.list.deal(), restored.stripe.data());
-        let mut found = Vec::new();
-        for (piece, dealt) in
-            runs(restored.stripe.header.position, data.len(), |offset| deal.dealt(offset))
-        {
-            for (file, part, within) in self.stream.files(dealt, piece.len()) {
-                let Some(Difference { report, unconfirmed, size }) = differences.get_mut(&file)
-                else {
-                    continue;
-                };
-                let part = piece.start + part.start..piece.start + part.end;
-                *unconfirmed |= !restored.is_right;
-                let wanted = (sink.wants)(file);
-                if wanted && !sink.only_damaged {
-                    (sink.write)(file, within, &data[part.clone()]);
-                }
-                let mut present = None;
-                for sector in part.start / SECTOR..part.end.div_ceil(SECTOR) {
-                    let bytes =
-                        part.start.max(sector * SECTOR)..part.end.min((sector + 1) * SECTOR);
-                    let own = bytes.start - part.start..bytes.end - part.start;
-                    let offsets = within + own.start as u64..within + own.end as u64;
-                    if !restored.holds(sector) {
-                        match report.lost.last_mut() {
-                            // Of an absent file, it is enough to know that some is lost.
-                            Some(last) if last.end == offsets.start || size.is_none() => {
-                                *last = last.start.min(offsets.start)..last.end.max(offsets.end)
-                            }
-                            _ => report.lost.push(offsets.clone()),
+        let (data, mut found) = (restored.stripe.data(), Vec::new());
+        for (file, part, within) in self.parts(stripe) {
+            let Some(known) = differences.get_mut(&file) else { continue };
+            known.unconfirmed |= !restored.is_right;
+            let (report, wanted) = (&mut known.report, (sink.wants)(file));
+            if wanted && !sink.only_damaged {
+                (sink.write)(file, within, &data[part.clone()]);
+            }
+            let mut present = None;
+            for sector in sectors_of(&part) {
+                let bytes = part.start.max(sector * SECTOR)..part.end.min((sector + 1) * SECTOR);
+                let own = bytes.start - part.start..bytes.end - part.start;
+                let offsets = within + own.start as u64..within + own.end as u64;
+                if !restored.holds(sector) || (known.has_hidden_change && !restored.is_right) {
+                    match report.lost.last_mut() {
+                        // Of an absent file, it is enough to know that some is lost.
+                        Some(last) if last.end == offsets.start || known.presence.is_none() => {
+                            *last = last.start.min(offsets.start)..last.end.max(offsets.end)
                         }
+                        _ => report.lost.push(offsets.clone()),
                     }
-                    if !restored.findings.is_damaged(Region::Data, sector) {
-                        continue;
-                    }
-                    let present = *present.get_or_insert_with(|| {
-                        found.resize(part.len(), 0);
-                        self.stream.read_file(file, &mut found, within)
-                    });
-                    let found = &found[own.start.min(present)..own.end.min(present)];
-                    if restored.is_right && *found == data[bytes.clone()] {
-                        continue;
-                    }
-                    report.damaged_sectors += 1;
-                    restored.describe(
-                        bytes.start,
-                        found,
-                        found.len() < own.len(),
-                        &mut report.change,
-                    );
-                    if restored.is_right {
-                        report.bits_corrected += distance(found, &data[bytes.clone()]);
-                    }
-                    if wanted && sink.only_damaged && restored.is_right {
-                        (sink.write)(file, offsets.start, &data[bytes]);
-                    }
+                }
+                let may_hide = known.has_hidden_change && restored.is_right;
+                if !restored.findings.is_damaged(Region::Data, sector) && !may_hide {
+                    continue;
+                }
+                let present = *present.get_or_insert_with(|| {
+                    found.resize(part.len(), 0);
+                    self.stream.read_file(file, &mut found, within)
+                });
+                let found = &found[own.start.min(present)..own.end.min(present)];
+                if restored.is_right && *found == data[bytes.clone()] {
+                    continue;
+                }
+                report.damaged_sectors += 1;
+                restored.describe(bytes.start, found, found.len() < own.len(), &mut report.change);
+                if restored.is_right {
+                    report.bits_corrected += distance(found, &data[bytes.clone()]);
+                }
+                if wanted && sink.only_damaged && restored.is_right {
+                    (sink.write)(file, offsets.start, &data[bytes]);
                 }
             }
         }
     }
 
-    fn complete(&self, file: usize, Difference { report, size, .. }: &mut Difference) {
+    fn complete(&self, file: usize, Difference { report, presence, .. }: &mut Difference) {
         let (length, mut lost) =
             (self.sidecar.list.entries[file].length, std::mem::take(&mut report.lost));
         lost.sort_by_key(|range| range.start);
@@ -214,7 +247,7 @@ impl Check<'_> {
         report.damaged_sectors = report.damaged_sectors.min(report.sectors);
         report.data_damaged = true;
         let end = length.saturating_add_signed(shifts.map_or(0, |shifts| shifts.before(length)));
-        report.junk_bytes = size.map_or(0, |size| size.saturating_sub(end));
+        report.junk_bytes = presence.map_or(0, |found| found.size.saturating_sub(end));
         report.unreadable_sectors =
             self.stream.troubles().get(&file).map_or(0, |trouble| trouble.unreadable.len() as u64);
         report.change.shifted = report.shifted_places > 0;
@@ -225,7 +258,7 @@ impl Check<'_> {
     fn copy_the_rest(&self, sink: &mut Sink<'_>) -> Result<(), Error> {
         let (deal, frame, mut buffer) =
             (self.sidecar.list.deal(), self.sidecar.frame(), Vec::new());
-        let is_affected = |stripe: u64| self.affected.binary_search(&stripe).is_ok();
+        let is_affected = |stripe: u64| self.affected.contains(&stripe);
         for (file, place) in
             self.stream.places.iter().enumerate().filter(|(file, _)| (sink.wants)(*file))
         {

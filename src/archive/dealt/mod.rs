@@ -6,6 +6,7 @@
 
 pub(crate) mod check;
 mod folded;
+mod forecast;
 pub(crate) mod mending;
 mod shifted;
 pub(crate) mod sidecar;

@@ -14,6 +14,8 @@ use crate::archive::source::view::View;
 
 /// The stripes whose first table sector the quick way looks at.
 const SAMPLES: u32 = 32;
+/// A version with this share of its table sectors counts as whole.
+const WHOLE: f64 = 0.9;
 
 pub(super) struct Surveyed {
     pub(super) frame: Frame,
@@ -71,7 +73,7 @@ struct Version {
     tables: [u64; 2],
 }
 
-/// Reads every sector. Of several versions, takes the one that has more of its table sectors.
+/// Reads every sector. Of several versions, takes the one that fills most of the file.
 pub(super) fn thorough(view: View<'_>) -> Result<Option<Surveyed>, Error> {
     let mut versions = BTreeMap::<(Hash, Frame), Version>::new();
     for start in (0..view.end).step_by(SCAN_BYTES as usize) {
@@ -102,16 +104,25 @@ pub(super) fn thorough(view: View<'_>) -> Result<Option<Surveyed>, Error> {
             .iter()
             .zip(guesses)
             .map(|(&known, guess)| if known > 0 { known } else { guess });
-        version.anchors.iter().len() as f64 / all.sum::<u64>() as f64
+        f64::min(1.0, version.anchors.iter().len() as f64 / all.sum::<u64>() as f64)
     };
+    let bytes = |frame: Frame, version: &Version| share(frame, version) * frame.bytes() as f64;
     let mut ranking = Vec::from_iter(
-        versions.into_iter().map(|(key, version)| (share(key.1, &version), key, version)),
+        versions.into_iter().map(|(key, version)| (bytes(key.1, &version), key, version)),
     );
     ranking.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let Some((share, (identity, frame), Version { anchors, list, .. })) = ranking.pop() else {
+    let Some((most, (identity, frame), Version { anchors, list, .. })) = ranking.pop() else {
         return Ok(None);
     };
-    if ranking.last().is_some_and(|other| is_close(share, other.0)) {
+    // A short sidecar that was written over a long one looks like one that has strayed there.
+    let stands_against = |(bytes, (_, frame), version): &(f64, (Hash, Frame), Version)| {
+        is_close(most, *bytes)
+            || version.anchors.in_place().count() as f64 * share(*frame, version)
+                >= WHOLE * version.anchors.iter().len() as f64
+    };
+    // Where the data is blank, parity shows a sidecar that is among the files.
+    let may_be_inside = anchors.in_place().next().is_none() && 2 * frame.bytes() < view.end;
+    if may_be_inside || ranking.iter().any(stands_against) {
         return Ok(None);
     }
     let mut shifts = Shifts::default();

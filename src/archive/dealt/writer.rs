@@ -129,8 +129,13 @@ fn shape(entries: Vec<Entry>, options: &Options) -> Result<(List, Frame, Header)
     let (length, stripes) = (deal.length as usize, deal.stripes as usize);
     let files = entries.iter().filter(|entry| !entry.is_folder).count() as u64;
     let shape = options.shape(length, true)?;
-    let mut list =
-        List { shape, entries, digests: vec![0; stripes], hashes: vec![[0; 16]; stripes] };
+    let mut list = List {
+        shape,
+        entries,
+        extensions: Vec::new(),
+        digests: vec![0; stripes],
+        hashes: vec![[0; 16]; stripes],
+    };
 
     let list_shape = |list: &List| {
         let size = list.to_bytes().len().min(list::LIST_BYTES + 1);
@@ -156,8 +161,12 @@ fn shape(entries: Vec<Entry>, options: &Options) -> Result<(List, Frame, Header)
         list_sectors: (list_bytes / SECTOR as u64) as u32,
     };
     let paths: usize = list.entries.iter().map(|entry| entry.path.len()).sum();
-    if list_shape.length as usize > list::LIST_BYTES || paths > 2 * list::LIST_BYTES {
+    if list_shape.length as usize > list::LIST_BYTES {
         return refuse("512 MiB for the list of files");
+    }
+    let all_path_bytes = list::all_path_bytes(list_shape.length as usize);
+    if paths > all_path_bytes {
+        return refuse(&format!("{all_path_bytes} bytes in all of its paths"));
     }
     if !frame.is_possible() {
         return refuse("4,194,304 stripes; raise the span");

@@ -15,6 +15,9 @@ use crate::archive::source::view::View;
 const SECTOR_BYTES: u64 = SECTOR as u64;
 /// A 32-bit checksum often matches by chance somewhere, so a sector this near must match too.
 const WITNESSES: [isize; 6] = [1, -1, 2, -2, 3, -3];
+/// Writes that went to the wrong place look like a short shift by whole sectors. So a quick search
+/// believes such a shift only if three quarters of this many sectors, on one side, share it.
+const WHOLE_WITNESSES: usize = 16;
 /// Following ends after this many failures in a row.
 const MISSES: usize = 16;
 /// The hits of one probe that may prove false. Blank or repeating bytes could give thousands.
@@ -216,6 +219,17 @@ impl<'a> Search<'a> {
     }
 
     fn is_witnessed(&self, sector: usize, by: i64) -> io::Result<bool> {
+        let step = by.abs_diff(self.latest);
+        if self.patience == Patience::Quick && step > 0 && step.is_multiple_of(SECTOR_BYTES) {
+            let before = sector.saturating_sub(WHOLE_WITNESSES)..sector;
+            for side in [sector + 1..self.found.len().min(sector + 1 + WHOLE_WITNESSES), before] {
+                let holding = side.map(|witness| self.holds(witness, by).map(usize::from));
+                if 4 * holding.sum::<io::Result<usize>>()? >= 3 * WHOLE_WITNESSES {
+                    return Ok(true);
+                }
+            }
+            return Ok(false);
+        }
         let near = WITNESSES.iter().filter_map(|&step| sector.checked_add_signed(step));
         for witness in near.filter(|&witness| witness < self.found.len()) {
             if self.holds(witness, by)? {

@@ -88,15 +88,20 @@ impl Anchors {
     /// Shifts all from `start` on like the anchor before it, on top of the shift at `start`.
     ///
     /// A lone sector that is far off, or off by whole sectors, was more likely written to the wrong
-    /// place.
+    /// place. So were two of the second kind, if those after them are shifted like those before.
     pub(crate) fn apply(&self, start: u64, shifts: &mut Shifts) {
         let (base, mut current, mut from) = (shifts.at(start), 0, Some(start));
-        let mut anchors = self.iter().peekable();
-        while let Some((offset, by)) = anchors.next() {
-            let is_repeated = anchors.peek().is_some_and(|&(_, next)| next == by);
+        let anchors = Vec::from_iter(self.iter());
+        let mut runs = anchors.chunk_by(|a, b| a.1 == b.1).peekable();
+        while let Some(run) = runs.next() {
+            let ((offset, by), next) = (run[0], runs.peek().map(|next| next[0].1));
             let step = by.abs_diff(current);
-            let is_near = step <= LONE_STEP && !step.is_multiple_of(SECTOR as u64);
-            if by == 0 || step == 0 || is_repeated || is_near {
+            let is_believed = match (run.len(), step.is_multiple_of(SECTOR as u64)) {
+                (1, is_whole) => !is_whole && step <= LONE_STEP,
+                (2, true) => next != Some(current),
+                _ => true,
+            };
+            if by == 0 || step == 0 || is_believed {
                 shifts.set_from(from.take().unwrap_or(offset), base + by);
                 current = by;
             }

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use super::election::{Elected, Rival, elect};
+use super::election::{Elected, Rival, elect, is_close};
 use super::sighting::{OVERLAP, Sightings};
 use crate::archive::error::Error;
 use crate::archive::format::header::{Hash, Header, Sealed};
@@ -22,6 +22,8 @@ pub(crate) const LOOKAHEAD: u64 = 8 << 20;
 /// is kept while no header is found, and no further is a short version doubted.
 const LONGEST_RUN: u64 = 128 << 20;
 const RIVALS: usize = 8;
+/// If more than one table sector in this many is lost at the end of a stripe, it may have shifted.
+const TAIL: usize = 32;
 
 /// Where the stripes so far have ended.
 #[derive(Clone, Copy, Default)]
@@ -91,7 +93,7 @@ pub(crate) fn next_header(
 fn is_undisputed(source: &mut Source<'_>, header: &Header) -> Result<bool, Error> {
     let (layout, end, is_stream) = (header.layout(), header.stored().end, source.is_stream());
     let view = source.up_to(end + 1)?;
-    let (mut agreeing, mut last_agrees) = (0, false);
+    let (mut agreeing, mut lost_at_the_end) = (0, 1);
     let offsets = (0..layout.sectors.table).map(|table| header.offset_of(table));
     for offset in offsets.take_while(|&offset| offset < view.end) {
         let mut sector = [0; SECTOR];
@@ -99,13 +101,19 @@ fn is_undisputed(source: &mut Source<'_>, header: &Header) -> Result<bool, Error
         let sealed = Sealed::in_sector(&sector).filter(|sealed| sealed.offset() == offset);
         match sealed.and_then(|sealed| sealed.open()) {
             Some(other) if other != *header => return Ok(false),
-            found => last_agrees = found.is_some(),
+            Some(_) => (agreeing, lost_at_the_end) = (agreeing + 1, 0),
+            None => lost_at_the_end += 1,
         }
-        agreeing += usize::from(last_agrees);
     }
+    // Versions of a whole stripe have their tables in the same places, so there a lead is enough.
+    let lost = layout.sectors.table - agreeing;
+    let leads = !header.last
+        && TAIL * lost_at_the_end <= layout.sectors.table
+        && agreeing > lost
+        && !is_close(agreeing as f64, lost as f64);
     // A file's later shifts can still be found by checksums, but a pipe may be gone by then.
-    Ok(4 * agreeing >= 3 * layout.sectors.table
-        && (last_agrees || !is_stream)
+    Ok((agreeing >= 3 * lost || leads)
+        && (lost_at_the_end == 0 || !is_stream)
         && !(header.last && view.end > end))
 }
 

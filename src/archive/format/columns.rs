@@ -30,8 +30,8 @@ const SCRATCH_BYTES: usize = 48 << 20;
 const VISIT_BYTES: usize = 256;
 /// The blocks of one visit stay within this size.
 const GROUP_BYTES: usize = 2 << 20;
-/// No hardware prefetcher follows such strides, so this many planes are asked for in advance.
-const PREFETCH_AHEAD: usize = 12;
+/// No hardware prefetcher follows such strides, so this many cache lines are asked for in advance.
+const LINES_AHEAD: usize = 64;
 
 pub(crate) struct Band<'a> {
     pub(crate) plan: &'a Plan,
@@ -131,7 +131,7 @@ impl Band<'_> {
             let bytes = start - self.range.start
                 ..range.end.min(start + blocks * V::BYTES) - self.range.start;
             let group = room(scratch, bytes.len().div_ceil(V::BYTES) * size);
-            self.load(&bytes, loaded, group);
+            self.load(bytes.clone(), loaded, group);
             group.chunks_exact_mut(size).for_each(|planes| going &= work(planes));
             changed += self.store(&bytes, store, stored, group);
             if !going {
@@ -152,30 +152,31 @@ impl Band<'_> {
 
     #[inline(always)]
     fn prefetch<V: Lanes>(&self, coordinate: usize, bytes: &Range<usize>) {
-        let piece = self.pieces.get(coordinate).and_then(|piece| piece.get(bytes.clone()));
-        for line in piece.unwrap_or_default().chunks(CACHE_LINE) {
-            V::prefetch(&line[0]);
+        let (piece, mut at) =
+            (self.pieces.get(coordinate).map_or(&[][..], |piece| piece), bytes.start);
+        while let Some(byte) = piece.get(at).filter(|_| at < bytes.end) {
+            V::prefetch(byte);
+            at += CACHE_LINE;
         }
     }
 
-    fn load<V: Lanes>(&self, bytes: &Range<usize>, loaded: usize, group: &mut [V]) {
+    fn load<V: Lanes>(&self, bytes: Range<usize>, loaded: usize, group: &mut [V]) {
         let (size, dimension) = (self.plan.planes(), self.plan.code().dimension());
-        enable!(V, {
+        let ahead = planes_ahead(&bytes);
+        enable!(V, move {
             for (coordinate, piece) in self.pieces[..loaded].iter().enumerate() {
-                self.prefetch::<V>(coordinate + PREFETCH_AHEAD, bytes);
+                self.prefetch::<V>(coordinate + ahead, &bytes);
                 let inversion = self.inversion(dimension, coordinate);
+                let inverse = V::splat(u64::from_ne_bytes([inversion; 8]));
                 let mut rest = &piece[bytes.start.min(piece.len())..bytes.end.min(piece.len())];
-                for plane in group[coordinate..].iter_mut().step_by(size) {
-                    if rest.len() >= V::BYTES {
-                        *plane = V::load(rest).xor(V::splat(u64::from_ne_bytes([inversion; 8])));
-                        rest = &rest[V::BYTES..];
-                    } else {
-                        *plane = V::zero();
-                        let lanes = bytemuck::bytes_of_mut(plane).iter_mut();
-                        lanes
-                            .zip(std::mem::take(&mut rest))
-                            .for_each(|(lanes, byte)| *lanes = byte ^ inversion);
-                    }
+                let mut place = coordinate;
+                while rest.len() >= V::BYTES {
+                    group[place] = V::load(rest).xor(inverse);
+                    (rest, place) = (&rest[V::BYTES..], place + size);
+                }
+                while let Some(plane) = group.get_mut(place) {
+                    load_end(bytemuck::bytes_of_mut(plane), std::mem::take(&mut rest), inversion);
+                    place += size;
                 }
             }
         });
@@ -189,10 +190,11 @@ impl Band<'_> {
         group: &[V],
     ) -> u64 {
         let (size, dimension) = (self.plan.planes(), self.plan.code().dimension());
+        let ahead = planes_ahead(bytes);
         enable!(V, {
             let mut changed = 0;
             for (i, &coordinate) in stored.iter().enumerate() {
-                if let Some(&later) = stored.get(i + PREFETCH_AHEAD) {
+                if let Some(&later) = stored.get(i + ahead) {
                     self.prefetch::<V>(later, bytes);
                 }
                 let inversion =
@@ -217,6 +219,17 @@ impl Band<'_> {
             changed
         })
     }
+}
+
+fn planes_ahead(visit: &Range<usize>) -> usize {
+    LINES_AHEAD / visit.len().div_ceil(CACHE_LINE)
+}
+
+/// Fills a plane from fewer bytes than it has, and with zeros.
+#[cold]
+fn load_end(plane: &mut [u8], bytes: &[u8], inversion: u8) {
+    plane.fill(0);
+    plane.iter_mut().zip(bytes).for_each(|(lanes, byte)| *lanes = byte ^ inversion);
 }
 
 /// Loads up to a vector's bytes, and zeros for the rest.

@@ -9,17 +9,10 @@
 use std::ops::Range;
 
 use super::layout::SECTOR;
+use crate::code::mix;
 
 pub(crate) const PIECE: u64 = 1 << 16;
 const SECTOR_BYTES: u64 = SECTOR as u64;
-
-/// SplitMix64's first output from this state.
-pub(crate) fn mix(state: u64) -> u64 {
-    let z = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    let z = (z ^ z >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    z ^ z >> 31
-}
 
 /// Equal stripes, interleaved. Each *row* has one piece of every stripe, so that a long loss falls
 /// evenly on all. Rows begin at stripes that look random, so that a periodic loss does too.
@@ -101,12 +94,11 @@ impl Frame {
     /// the dealt bytes that are stored before it.
     fn chunks(self) -> impl Iterator<Item = (Range<u64>, u64)> {
         let count = u64::from(self.lists.max(2));
-        let share =
-            |bytes: u64, parts: u64, of: u64| bytes / SECTOR_BYTES * parts / of * SECTOR_BYTES;
         let (lists, dealt) = (self.list_start(self.lists), self.deal().bytes());
-        (0..count).map(move |i| {
-            (share(lists, i, count)..share(lists, i + 1, count), share(dealt, i, count - 1))
-        })
+        // The first half has all of the list's data, so that a cut at the end costs only parity.
+        let start = move |i: u64| (lists / SECTOR_BYTES * i).div_ceil(count) * SECTOR_BYTES;
+        let before = move |i: u64| dealt / SECTOR_BYTES * i / (count - 1) * SECTOR_BYTES;
+        (0..count).map(move |i| (start(i)..start(i + 1), before(i)))
     }
 
     /// Where an unfolded byte is stored, with those that follow it in both orders.
@@ -150,6 +142,22 @@ pub(crate) fn runs(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_places_are_those_of_the_format() {
+        let deal = Deal { stripes: 3, length: 2 * PIECE };
+        assert_eq!(
+            [2, 0, 1].map(|stripe| deal.dealt(stripe * deal.length).start / PIECE),
+            [0, 1, 2]
+        );
+        let sectors = |lists: u8| {
+            let frame = Frame { stripes: 1, stripe_sectors: 11, lists, list_sectors: 9 };
+            Vec::from_iter(
+                frame.chunks().map(|(chunk, before)| (chunk.start + before) / SECTOR_BYTES),
+            )
+        };
+        assert_eq!((sectors(1), sectors(3)), (vec![0, 16], vec![0, 14, 29]));
+    }
 
     #[test]
     fn every_sector_has_one_place_and_the_list_is_at_both_ends() {

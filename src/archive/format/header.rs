@@ -104,9 +104,9 @@ impl Header {
         self.start..self.start + self.layout().bytes()
     }
 
-    /// The hash of a stripe with this header and this data. Through the header it covers the
+    /// The hash of a stripe with this header, whose data has this hash. Through the header it covers the
     /// stripe's place, its length and all the stripes before; but not the time, which may change.
-    pub(crate) fn hash_of(&self, data: &[u8]) -> Hash {
+    pub(crate) fn hash_of(&self, content: blake3::Hash) -> Hash {
         let mut fixed = Self { hash: Hash::default(), ..self.clone() };
         match &mut fixed.kind {
             Kind::Sidecar(modified) => *modified = Stamp::default(),
@@ -114,7 +114,6 @@ impl Header {
             Kind::List(_) => fixed.start = 0,
             Kind::Protected | Kind::Dealt(_) => {}
         }
-        let content = blake3::Hasher::new().update_rayon(data).finalize();
         let mut hash = Hash::default();
         blake3::Hasher::new()
             .update(&fixed.to_bytes(0))
@@ -212,10 +211,9 @@ impl Sealed {
             return None;
         }
         let majority = |i: usize| {
-            let set = |bit: &u8| {
-                repeats.iter().filter(|repeat| repeat[i] & bit != 0).count() > REPEATS / 2
-            };
-            (0..8).map(|place| 1 << place).filter(set).sum()
+            let [a, b, c, d, e]: [u8; REPEATS] = std::array::from_fn(|repeat| repeats[repeat][i]);
+            let (any, two, all) = (a | b | c, (a & b) | (c & (a | b)), a & b & c);
+            all | (two & (d | e)) | (any & d & e)
         };
         let vote = || -> Bytes { std::array::from_fn(majority) };
         repeats.iter().find_map(|repeat| Self::intact(repeat)).or_else(|| Self::intact(&vote()))

@@ -19,6 +19,11 @@ pub(crate) const REPEATS: usize = 5;
 pub(crate) const ENTRIES_AT: usize = REPEATS * HEADER_BYTES;
 pub(crate) const ENTRIES: usize = (SECTOR - ENTRIES_AT) / 4;
 
+/// The sectors that some bytes touch.
+pub(crate) fn sectors_of(bytes: &Range<usize>) -> Range<usize> {
+    bytes.start / SECTOR..bytes.end.div_ceil(SECTOR)
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Region {
     Data,

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::frame::{Deal, Frame, mix};
+use super::frame::{Deal, Frame};
 use super::header::{Hash, Header, Kind};
 use super::layout::SECTOR;
 use super::stamp::Stamp;
+use crate::code::mix;
 
 /// The bytes of a list.
 pub(crate) const LIST_BYTES: usize = 1 << 29;
@@ -18,6 +19,12 @@ pub(crate) const STREAM_BYTES: u64 = 1 << 47;
 /// A file of this size begins on a sector, so that a lost disk sector spoils only one of ours.
 const ALIGNED_BYTES: u64 = 256 << 10;
 const FOLDER: u64 = 1 << 12;
+
+/// The bytes of all paths together, in a list of this size. Paths share their beginnings, so
+/// without this a small list could claim much memory.
+pub(crate) fn all_path_bytes(list_bytes: usize) -> usize {
+    list_bytes.saturating_add(1 << 16).saturating_mul(256).min(2 * LIST_BYTES)
+}
 
 /// A file or a folder.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -41,6 +48,8 @@ pub(crate) struct List {
     pub(crate) shape: Header,
     /// In the order of their paths' bytes.
     pub(crate) entries: Vec<Entry>,
+    /// Room for what a later writer may add. It is kept, and not looked at.
+    pub(crate) extensions: Vec<u8>,
     /// For each stripe, the sum of [`term`] over its data.
     pub(crate) digests: Vec<u64>,
     pub(crate) hashes: Vec<Hash>,
@@ -136,6 +145,8 @@ impl List {
             }
             previous = &entry.path;
         }
+        put(&mut bytes, &[self.extensions.len() as u64]);
+        bytes.extend(&self.extensions);
         bytes.extend(self.digests.iter().flat_map(|digest| digest.to_le_bytes()));
         bytes.extend(self.hashes.as_flattened());
         bytes
@@ -160,13 +171,14 @@ impl List {
                 (path_bytes + entry.path.len(), lengths.checked_add(entry.length)?);
             let is_first = entries.is_empty() && entry.path.is_empty();
             if !(is_first || follows(&entry.path, &entries))
-                || path_bytes > 2 * LIST_BYTES
+                || path_bytes > all_path_bytes(bytes.len())
                 || lengths > STREAM_BYTES
             {
                 return None;
             }
             entries.push(entry);
         }
+        let extensions = input.counted()?.to_vec();
         let deal = crate::limits::SPAN
             .contains(&shape.span.into())
             .then(|| deal(&entries, shape.span.into()))?;
@@ -180,7 +192,7 @@ impl List {
         let (digests, hashes) =
             (digests.collect(), input.take(16 * deal.stripes as usize)?.as_chunks().0.to_vec());
         // Writing it again checks that nothing follows, and that each number has its one form.
-        Some(Self { shape, entries, digests, hashes }).filter(|list| {
+        Some(Self { shape, entries, extensions, digests, hashes }).filter(|list| {
             list.shape.spec.len() <= super::header::SPEC_BYTES && list.to_bytes() == bytes
         })
     }
@@ -255,6 +267,7 @@ mod tests {
         List {
             shape,
             entries: paths.iter().map(entry).collect(),
+            extensions: b"later".into(),
             digests: vec![1],
             hashes: vec![[2; 16]],
         }

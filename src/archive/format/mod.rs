@@ -4,6 +4,7 @@ pub(crate) mod columns;
 pub(crate) mod frame;
 pub(crate) mod header;
 pub(crate) mod layout;
+pub(crate) mod leaves;
 pub(crate) mod list;
 pub(crate) mod presets;
 pub(crate) mod stamp;

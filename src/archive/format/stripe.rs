@@ -62,7 +62,8 @@ impl<'a> Stripe<'a> {
     }
 
     pub(crate) fn hash_holds(&self) -> bool {
-        self.header.hash_of(self.data()) == self.header.hash
+        let content = blake3::Hasher::new().update_rayon(self.data()).finalize();
+        self.header.hash_of(content) == self.header.hash
     }
 
     /// Zeroes the ends of the last sectors of data and of parity.

@@ -22,18 +22,23 @@ static BITS: LazyLock<HashMap<u32, usize>> = LazyLock::new(|| {
     (0..8 * SECTOR).map(change).collect()
 });
 
-/// The one bit that keeps a data sector with this checksum from matching the table, if one does.
-pub(crate) fn wrong_bit(stripe: &Stripe<'_>, sector: usize, checksum: u32) -> Option<usize> {
-    let changes = || stripe.listed(Region::Data, sector).map(move |listed| listed ^ checksum);
-    let is_wrong = changes().all(|change| change != 0);
-    changes().filter(|_| is_wrong).find_map(|change| BITS.get(&change).copied())
+/// The one bit that keeps a sector with this checksum from matching the listed ones, if one does.
+pub(crate) fn wrong_bit(listed: impl Iterator<Item = u32>, checksum: u32) -> Option<usize> {
+    let mut found = None;
+    for change in listed.map(|listed| listed ^ checksum) {
+        if change == 0 {
+            return None;
+        }
+        found = found.or_else(|| BITS.get(&change).copied());
+    }
+    found
 }
 
 /// Corrects each data sector that is one bit away from its checksum, and returns how many.
 pub(crate) fn correct_single_bits(stripe: &mut Stripe<'_>) -> u64 {
     let mut corrected = 0;
     for (sector, checksum) in checksums_of(stripe.bytes.data).into_iter().enumerate() {
-        if let Some(bit) = wrong_bit(stripe, sector, checksum) {
+        if let Some(bit) = wrong_bit(stripe.listed(Region::Data, sector), checksum) {
             stripe.bytes.data[sector * SECTOR + bit / 8] ^= 1 << (bit % 8);
             corrected += 1;
         }

@@ -5,19 +5,14 @@
 //! 3. Correct the sectors that are then one bit off.
 //! 4. Check the sectors again, and solve those that are still suspect.
 
-use std::ops::Range;
-
+use super::erasures::Erasures;
 use super::locate::correct_single_bits;
 use crate::archive::format::columns::{self, Band, BandJob, Store};
-use crate::archive::format::layout::{Region, Regions, SECTOR};
-use crate::archive::format::stripe::{CHECKED, Stripe};
-use crate::decode::erasure::Solver;
+use crate::archive::format::layout::Regions;
+use crate::archive::format::stripe::Stripe;
 use crate::decode::{Plan, Reach, Sliced};
 use crate::simd::planes::map;
 use crate::simd::{Backend, Lanes};
-
-/// Columns up to this wide are first tried as one, with every plane that any of them has lost.
-const MERGED_BYTES: usize = 512;
 
 /// How much to do for a stripe that cannot be restored.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -75,33 +70,9 @@ impl Mender<'_> {
 
     /// Returns whether every column was solved.
     fn solve(&mut self, stripe: &mut Stripe<'_>, suspect: &Regions<Vec<bool>>) -> bool {
-        let header = &stripe.header;
-        let sizes = Regions {
-            data: header.length as usize,
-            parity: header.parity_bytes() as usize,
-            table: 0,
-        };
-        let lost_bytes = |region: Region| {
-            let sectors =
-                (0..).step_by(SECTOR).zip(&suspect[region]).filter(|(_, suspect)| **suspect);
-            sectors.map(|(start, _)| (sizes[region] - start).min(SECTOR)).sum::<usize>()
-        };
-        if self.effort == Effort::AllOrNothing
-            && CHECKED.map(lost_bytes).iter().sum::<usize>() > sizes.parity
-        {
-            return false;
-        }
-        let plane = header.plane as usize;
-        let edges = |region: Region| {
-            let flags = &suspect[region];
-            (1..flags.len())
-                .filter(|&sector| flags[sector - 1] != flags[sector])
-                .map(|sector| sector * SECTOR % plane)
-        };
-        let mut cuts: Vec<usize> = CHECKED.into_iter().flat_map(edges).collect();
-        cuts.sort_unstable();
-        cuts.dedup();
-        self.run(stripe, &Erase { suspect, sizes, plane, cuts, effort: self.effort })
+        let (erasures, effort) = (Erasures::new(&stripe.header, suspect), self.effort);
+        (effort == Effort::Salvage || erasures.fit_the_parity())
+            && self.run(stripe, &Erase { erasures, effort })
     }
 }
 
@@ -152,14 +123,9 @@ impl BandJob for Vote {
     }
 }
 
-/// Solves for the suspect sectors. Between two cuts lies a *column*, all of whose words have lost
-/// the same positions.
+/// Solves for the suspect sectors.
 struct Erase<'a> {
-    suspect: &'a Regions<Vec<bool>>,
-    sizes: Regions<usize>,
-    plane: usize,
-    /// The places in a plane where some run of suspect sectors begins or ends.
-    cuts: Vec<usize>,
+    erasures: Erasures<'a>,
     effort: Effort,
 }
 
@@ -167,26 +133,13 @@ impl BandJob for Erase<'_> {
     type Output = Outcome;
 
     fn run<V: Lanes>(&self, mut band: Band<'_>) -> Outcome {
-        let (code, mut sliced, mut scratch) =
-            (band.plan.code(), Sliced::<V>::new(band.plan), Vec::new());
-        let (mut changed, mut solved, mut pending) = (0, true, vec![band.range.clone()]);
-        while let Some(range) = pending.pop().filter(|_| solved || self.effort == Effort::Salvage) {
-            let inside = self.cuts.partition_point(|&cut| cut <= range.start)
-                ..self.cuts.partition_point(|&cut| cut < range.end);
-            let cut = self.cuts[inside.clone()].get(inside.len() / 2).copied();
-            let lost = || {
-                let data =
-                    (0..code.dimension()).map(|plane| self.is_lost(Region::Data, plane, &range));
-                data.chain(
-                    (0..code.checks()).map(|plane| self.is_lost(Region::Parity, plane, &range)),
-                )
-                .collect::<Vec<_>>()
-            };
-            let worth_trying = cut.is_none() || range.len() <= MERGED_BYTES;
-            match (worth_trying.then(|| Solver::new::<V>(code, &lost())).flatten(), cut) {
-                (Some(solver), _) if solver.unknowns().is_empty() => {}
-                (Some(solver), _) => {
-                    changed += band.for_each_block(
+        let (code, mut sliced) = (band.plan.code(), Sliced::<V>::new(band.plan));
+        let (mut outcome, mut scratch) = (Outcome { changed: 0, finished: true }, Vec::new());
+        for column in self.erasures.columns::<V>(code, band.range.clone()) {
+            match column {
+                Some((_, solver)) if solver.unknowns().is_empty() => {}
+                Some((range, solver)) => {
+                    outcome.changed += band.for_each_block(
                         range,
                         code.length(),
                         (Store::Errors, solver.unknowns()),
@@ -197,20 +150,10 @@ impl BandJob for Erase<'_> {
                         },
                     );
                 }
-                (None, Some(cut)) => pending.extend([cut..range.end, range.start..cut]),
-                (None, None) => solved = false,
+                None if self.effort == Effort::Salvage => outcome.finished = false,
+                None => return Outcome { finished: false, ..outcome },
             }
         }
-        Outcome { changed, finished: solved }
-    }
-}
-
-impl Erase<'_> {
-    fn is_lost(&self, region: Region, plane: usize, range: &Range<usize>) -> bool {
-        let bytes = plane * self.plane + range.start
-            ..(plane * self.plane + range.end).min(self.sizes[region]);
-        !bytes.is_empty()
-            && self.suspect[region][bytes.start / SECTOR..bytes.end.div_ceil(SECTOR)]
-                .contains(&true)
+        outcome
     }
 }

@@ -3,6 +3,7 @@
 pub(crate) mod assess;
 pub(crate) mod change;
 pub(crate) mod copies;
+pub(crate) mod erasures;
 mod findings;
 mod likeness;
 pub(crate) mod locate;

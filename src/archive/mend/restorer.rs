@@ -3,6 +3,7 @@
 use super::assess::{add_damage, add_loss, limit_used};
 use super::change::Change;
 use super::copies::OtherCopy;
+use super::erasures::Erasures;
 use super::findings::{Findings, has_header};
 use super::likeness::Evidence;
 use super::locate::wrong_bit;
@@ -38,6 +39,9 @@ pub(crate) struct Restorer<'a> {
     pub(crate) may_shift: bool,
     /// Whether the data file has shown that it belongs to the sidecar.
     pub(crate) related: bool,
+    /// Sectors of data that may be wrong though their checksums hold. They are erased if nothing
+    /// else works.
+    pub(crate) distrusted: Vec<usize>,
 }
 
 /// A stripe, as right as it could be made.
@@ -46,12 +50,15 @@ pub(crate) struct Restored<'b> {
     pub(crate) findings: Findings,
     /// Whether the hash holds.
     pub(crate) is_right: bool,
+    /// Whether the distrusted sectors were erased.
+    pub(crate) has_erased: bool,
 }
 
 impl<'a> Restorer<'a> {
     pub(crate) fn new(stored: Source<'a>, data: Option<Source<'a>>) -> Self {
         let (backend, effort) = (Backend::default(), Effort::AllOrNothing);
-        Self { stored, data, copies: Vec::new(), backend, effort, may_shift: true, related: false }
+        let (copies, distrusted) = (Vec::new(), Vec::new());
+        Self { stored, data, copies, backend, effort, may_shift: true, related: false, distrusted }
     }
 
     /// The stripe, unless too little of it is there to be worth reading, and its own report.
@@ -93,11 +100,25 @@ impl<'a> Restorer<'a> {
             findings = self.load(&mut stripe)?;
             changed = self.mend(&mut stripe, &mut findings)?;
         }
+        let has_erased = changed.is_none() && self.can_erase(&stripe.header, &findings)?;
+        if has_erased {
+            findings = self.load(&mut stripe)?;
+            self.distrusted.iter().for_each(|&sector| findings.suspect.data[sector] = true);
+            changed = self.mend(&mut stripe, &mut findings)?;
+        }
         add_damage(&mut report, &stripe.header, &findings, changed);
         if changed.is_none() {
             add_loss(&mut report, &stripe);
         }
-        Ok((Some(Restored { stripe, findings, is_right: changed.is_some() }), report))
+        Ok((Some(Restored { stripe, findings, is_right: changed.is_some(), has_erased }), report))
+    }
+
+    /// Whether some sectors are distrusted, and could be solved for with the suspect ones.
+    fn can_erase(&self, header: &Header, findings: &Findings) -> Result<bool, Error> {
+        let mut suspect = findings.suspect.clone();
+        self.distrusted.iter().for_each(|&sector| suspect.data[sector] = true);
+        Ok(suspect.data != findings.suspect.data
+            && Erasures::new(header, &suspect).are_solvable(plan_of(header)?.code(), self.backend))
     }
 
     /// The most bytes of a stripe that any copy of one of its files has.
@@ -241,7 +262,8 @@ impl Restored<'_> {
             change.compare(found, &self.stripe.bytes.data[offset..][..found.len()]);
         } else if !is_cut {
             let checksum = self.findings.checksums.data[sector];
-            change.guess(found, wrong_bit(&self.stripe, sector, checksum).is_some());
+            let bit = wrong_bit(self.stripe.listed(Region::Data, sector), checksum);
+            change.guess(found, bit.is_some());
         }
     }
 

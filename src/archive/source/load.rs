@@ -3,6 +3,7 @@
 use std::io;
 use std::ops::Range;
 
+use blake3::hazmat::ChainingValue;
 use rayon::prelude::*;
 
 use super::input::Source;
@@ -10,10 +11,11 @@ use super::view::Fetch;
 use crate::archive::error::Error;
 use crate::archive::format::header::Header;
 use crate::archive::format::layout::{Region, Regions, Run, SECTOR};
+use crate::archive::format::leaves::{LEAF_BYTES, leaf};
 use crate::archive::format::stripe::{CHECKED, Checksums, Stripe};
 
 /// The sectors that one thread reads at a time, and checks while they are in its cache.
-const RUN_SECTORS: usize = 64;
+const RUN_SECTORS: usize = LEAF_BYTES / SECTOR;
 /// The runs between two reports of progress.
 const BATCH_RUNS: usize = 128;
 
@@ -22,6 +24,9 @@ const BATCH_RUNS: usize = 128;
 pub(crate) struct Loader {
     /// Whether a pipe forgets each batch at once, so that a stripe is never in memory twice.
     pub(crate) releases: bool,
+    /// Whether to fill `leaves`, which only [`read_data`](Self::read_data) can.
+    pub(crate) hashes: bool,
+    pub(crate) leaves: Vec<ChainingValue>,
     pub(crate) fetches: Regions<Vec<Fetch>>,
     pub(crate) checksums: Checksums,
 }
@@ -80,13 +85,15 @@ impl Loader {
                     bytes.split_at_mut((end - *offset).min(bytes.len() as u64) as usize);
                 padding.fill(0);
                 let fetches = view.read(wanted, *offset)?;
+                let leaf = self.hashes.then(|| leaf(*offset - within.start, wanted));
                 let checked = bytes.chunks(SECTOR).filter(|_| CHECKED.contains(region));
-                Ok((*region, fetches, checked.map(crc32fast::hash).collect::<Vec<_>>()))
+                Ok((*region, fetches, checked.map(crc32fast::hash).collect::<Vec<_>>(), leaf))
             };
             let all: io::Result<Vec<_>> = batch.par_iter_mut().with_min_len(8).map(read).collect();
-            for (region, fetches, checksums) in all.map_err(Error::Read)? {
+            for (region, fetches, checksums, leaf) in all.map_err(Error::Read)? {
                 self.fetches[region].extend(fetches);
                 self.checksums[region].extend(checksums);
+                self.leaves.extend(leaf);
             }
             source.reach(end)?;
             if self.releases {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::medium::{ReadAt, is_of_the_medium};
 use super::shifts::{Shifts, UNSHIFTED};
-use crate::archive::format::layout::SECTOR;
+use crate::archive::format::layout::{SECTOR, sectors_of};
 
 /// How the read of one sector went, from best to worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,7 +56,7 @@ impl<'a> View<'a> {
         let mut fetches = vec![Fetch::Whole; buffer.len().div_ceil(SECTOR)];
         let mut blank = |buffer: &mut [u8], range: Range<usize>, fetch: Fetch| {
             if !range.is_empty() {
-                let sectors = &mut fetches[range.start / SECTOR..range.end.div_ceil(SECTOR)];
+                let sectors = &mut fetches[sectors_of(&range)];
                 sectors.iter_mut().for_each(|sector| *sector = fetch.max(*sector));
                 buffer[range].fill(0);
             }

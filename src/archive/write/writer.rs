@@ -11,7 +11,7 @@ use crate::archive::find::survey::Cursor;
 use crate::archive::format::header::{Header, Kind};
 use crate::archive::format::layout::{Regions, SECTOR};
 use crate::archive::format::stripe::{Checksums, Stripe, checksums_of};
-use crate::archive::format::{columns, presets};
+use crate::archive::format::{columns, leaves, presets};
 use crate::archive::report::Info;
 use crate::archive::source::input::Source;
 use crate::archive::source::load::Loader;
@@ -87,7 +87,7 @@ impl Coded {
             self.buffers.data = std::mem::take(spare);
         }
         let mut stripe = Stripe::new(header, &mut self.buffers)?;
-        let mut loader = Loader { releases: true, ..Loader::default() };
+        let mut loader = Loader { releases: true, hashes: true, ..Loader::default() };
         loader.read_data(stripe.bytes.data, source, &stripe.header)?;
         if let Some(sector) = loader.fetches.data.iter().position(|&fetch| fetch != Fetch::Whole) {
             let offset = stripe.header.position + (sector * SECTOR) as u64;
@@ -95,7 +95,7 @@ impl Coded {
                 "the sector at byte {offset} is unreadable, or the file shrank"
             ))));
         }
-        stripe.header.hash = stripe.header.hash_of(stripe.data());
+        stripe.header.hash = stripe.header.hash_of(leaves::root(stripe.data(), &loader.leaves));
         let plan = presets::plan(&stripe.header.spec)?;
         columns::encode(&mut stripe, &plan, backend);
         loader.checksums.parity = checksums_of(stripe.bytes.parity);

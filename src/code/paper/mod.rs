@@ -18,3 +18,4 @@ pub(crate) use error_table::ErrorTable;
 pub(super) use family::Design;
 pub(crate) use family::{Cyclic, Family, InnerCode, ReedMuller};
 pub(crate) use matrix::{Matrix, Shape};
+pub(crate) use splitmix::mix;

@@ -1,16 +1,26 @@
-/// The SplitMix64 sequence from state 0.
-///
-/// It is written out here because specs depend on it: no dependency's release may change a code.
+//! SplitMix64. It is written out here because specs and stored files depend on it, and no
+//! dependency's release may change them.
+
+const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// The first output from this state.
+pub(crate) fn mix(state: u64) -> u64 {
+    let z = state.wrapping_add(STEP);
+    let z = (z ^ z >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ z >> 31
+}
+
+/// The sequence from state 0.
 #[derive(Default)]
 pub(super) struct SplitMix64(u64);
 
 impl SplitMix64 {
     /// The next output, modulo `bound`.
     pub(super) fn below(&mut self, bound: usize) -> usize {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        ((z ^ z >> 31) % bound as u64) as usize
+        let output = mix(self.0);
+        self.0 = self.0.wrapping_add(STEP);
+        (output % bound as u64) as usize
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::paths::{folders_of, shown};
 use super::scene::Scene;
 use crate::archive::Report;
-use crate::archive::dealt::check::Check;
+use crate::archive::dealt::check::{Check, History, Presence};
 use crate::archive::format::layout::SECTOR;
 use crate::archive::format::list::Entry;
 use crate::files::error::Error;
@@ -67,6 +67,16 @@ impl Examiner<'_> {
             }
             _ => Time::Recorded,
         }
+    }
+
+    pub(super) fn presence(&self, number: usize) -> Option<Presence> {
+        let history = match self.time(number) {
+            _ if self.is_named(number) || self.is_moved(number) => History::Unknown,
+            Time::Recorded => History::Untouched,
+            Time::Rounded | Time::New => History::Written,
+        };
+        let size = self.scene.tree.entries[self.scene.locations[number]?].length;
+        Some(Presence { size, history })
     }
 
     fn path(&self, number: usize) -> PathBuf {

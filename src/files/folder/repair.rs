@@ -1,11 +1,11 @@
 //! Repairing a folder: its damaged and missing files, and its sidecar.
 
-use super::commit::{Repaired, check_unchanged, commit, healed};
-use super::elsewhere::write_elsewhere;
 use std::collections::HashMap;
-use std::fs::{self};
+use std::fs;
 use std::path::PathBuf;
 
+use super::commit::{Repaired, check_unchanged, commit, healed};
+use super::elsewhere::write_elsewhere;
 use super::examine::{Examiner, Member};
 use super::scene::hash_of;
 use super::staging::Staging;
@@ -34,7 +34,9 @@ pub(super) fn repair(
     if let Some(output) = &options.output {
         return write_elsewhere(context, examiner, check, (output, stored, author));
     }
-    let existing = if options.in_place { Existing::Replace } else { Existing::KeepDamaged };
+    // Another version's sectors may be all that is left of that version.
+    let replaces = options.in_place && !check.report.other_version;
+    let existing = if replaces { Existing::Replace } else { Existing::KeepDamaged };
     let renews = check.report.stored_damaged && scene.subject == 0;
     let sidecar = renews
         .then(|| Output::with_access(&stored.path, existing, &[], Some(&author)))

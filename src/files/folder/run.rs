@@ -14,7 +14,6 @@ use super::repair::repair;
 use super::scene::Scene;
 use super::tree::as_found;
 use crate::archive::dealt::check::Check;
-use crate::archive::dealt::mending::Sink;
 use crate::archive::dealt::sidecar::Sidecar;
 use crate::archive::dealt::stream::Stream;
 use crate::archive::format::layout::SECTOR;
@@ -67,11 +66,7 @@ pub(crate) fn run(
 
     let (scene, entries) = (Scene::read(context, target, &sidecar)?, sidecar.list.entries.clone());
     let examiner = Examiner { target, scene: &scene, entries: &entries };
-    let sizes: Vec<Option<u64>> = scene
-        .locations
-        .iter()
-        .map(|found| found.map(|found| scene.tree.entries[found].length))
-        .collect();
+    let presences = Vec::from_iter((0..entries.len()).map(|number| examiner.presence(number)));
     let info = sidecar.info();
     context.expect((sidecar.list.deal().bytes() + info.stored_length).saturating_sub(target.size));
 
@@ -101,9 +96,14 @@ pub(crate) fn run(
         .filter(|(_, copy)| !is_sidecar(copy))
         .map(|(number, copy)| (number, open_in(copy)))
         .collect();
-    let mut check =
-        Check::new(sidecar, Stream::new(&open, &scene.places), &sizes, options.backend, &advance)
-            .map_err(&failure)?;
+    let mut check = Check::new(
+        sidecar,
+        Stream::new(&open, &scene.places),
+        &presences,
+        options.backend,
+        &advance,
+    )
+    .map_err(&failure)?;
     differing.get_or_init(|| check.differences.keys().copied().collect());
     check.copies =
         copies.iter().map(|(number, open)| (*number, Stream::new(open, &scene.places))).collect();
@@ -114,14 +114,8 @@ pub(crate) fn run(
     let Repaired { members, mut report, sidecar } = if task == Task::Repair {
         repair(context, &examiner, &mut check, &stored)?
     } else {
-        check
-            .mend(&mut Sink {
-                wants: &|_| false,
-                only_damaged: false,
-                write: &mut |_, _, _| (),
-                sidecar: None,
-            })
-            .map_err(&failure)?;
+        // An update may give up the old parity, so it looks at all of every change.
+        check.examine(task == Task::Verify).map_err(&failure)?;
         Repaired { members: examiner.members(&check), report: check.report.clone(), sidecar: None }
     };
     report.copied_sectors.resize(target.copies.len(), 0);

@@ -1,6 +1,9 @@
 //! Folders and their sidecars, through the library.
 
 mod folder;
+mod history;
+mod place;
+mod versions;
 
 use std::fs;
 use std::ops::ControlFlow;
@@ -77,6 +80,25 @@ fn the_fixtures_of_format_version_2_open() {
             assert!(read(&sidecar) == read(&data_file("v2/folder.wzp")));
         }
     }
+}
+
+/// This one has three stripes with a short last row, and a file that begins on a sector.
+#[test]
+fn the_dealt_fixture_of_format_version_2_repairs_its_folder() {
+    let (place, sizes) = (tempfile::tempdir().unwrap(), [1000, 2_000_000, 100_000, 70_001]);
+    let path = |number: usize| place.path().join(format!("d/{number}"));
+    let content = |number: usize| {
+        let mut bytes = vec![0; sizes[number]];
+        blake3::Hasher::new().update(&[number as u8]).finalize_xof().fill(&mut bytes);
+        bytes
+    };
+    [0, 1, 3].into_iter().for_each(|number| place::put(&path(number), &content(number), 0));
+    fs::copy(data_file("v2/dealt.wzp"), place.path().join("d.wzp")).unwrap();
+    let outcomes = files::repair(place.path().join("d"), &Options::default()).unwrap();
+    let (intact, repaired) = (Status::Intact, Status::Repaired);
+    assert_eq!(statuses(&outcomes), [intact, intact, repaired, intact, repaired]);
+    assert!(fs::read(path(2)).unwrap() == content(2));
+    assert!(!outcomes[4].report.as_ref().unwrap().stored_damaged);
 }
 
 #[test]

@@ -1,0 +1,122 @@
+//! What a folder's verdicts make of renames and odd edits, and how much they read.
+
+use std::fs;
+
+use wozen::files::Status::{Intact, Missing, Modified, Moved, Repairable, Repaired};
+use wozen::files::{self, Options};
+
+use super::place::{Place, put};
+
+/// Adding this to any bytes keeps their CRC-32.
+fn hide_a_change(bytes: &mut [u8]) {
+    let before = crc32fast::hash(bytes);
+    bytes[9000..].iter_mut().zip([0x41, 0x06, 0x71, 0xdb, 0x01]).for_each(|(a, b)| *a ^= b);
+    assert_eq!(crc32fast::hash(bytes), before);
+}
+
+#[test]
+fn a_change_that_keeps_its_checksum_is_repaired() {
+    for (in_place, deletes) in [(false, false), (true, false), (false, true), (true, true)] {
+        let mut place = Place::protected(60, 10, None);
+        place.decay(3, |bytes| hide_a_change(bytes));
+        if deletes {
+            fs::remove_file(place.file(7)).unwrap();
+        }
+        assert_eq!(place.states(files::verify).last(), Some(&Repairable));
+        place.options.in_place = in_place;
+        assert_eq!(place.states(files::repair).last(), Some(&Repaired));
+        assert!(place.is_whole(), "in place: {in_place}, deleted: {deletes}");
+    }
+}
+
+#[test]
+fn an_edit_that_keeps_its_checksum_does_not_spoil_another_repair() {
+    let place = Place::protected(60, 10, None);
+    let mut bytes = Place::content(3);
+    hide_a_change(&mut bytes);
+    fs::write(place.file(3), &bytes).unwrap();
+    fs::remove_file(place.file(7)).unwrap();
+    assert_eq!(place.states(files::verify), [Modified, Missing, Repairable]);
+    assert_eq!(place.states(files::repair), [Modified, Repaired, Modified]);
+    assert!(fs::read(place.file(7)).unwrap() == Place::content(7));
+    assert!(fs::read(place.file(3)).unwrap() == bytes);
+}
+
+#[test]
+fn files_that_swap_their_names_have_moved_and_their_rot_is_seen() {
+    let mut place = Place::protected(6, 10, None);
+    place.decay(3, |bytes| bytes[77] ^= 1);
+    for (from, to) in [(3, 9), (4, 3), (9, 4)] {
+        fs::rename(place.file(from), place.file(to)).unwrap();
+    }
+    let sidecar = fs::read(place.sidecar()).unwrap();
+    place.options.update = true;
+    assert_eq!(place.states(files::protect), [Moved, Moved, Repairable]);
+    assert!(fs::read(place.sidecar()).unwrap() == sidecar);
+    place.states(files::repair);
+    assert!(fs::read(place.file(4)).unwrap() == Place::content(3));
+    assert!(fs::read(place.file(3)).unwrap() == Place::content(4));
+}
+
+#[test]
+fn a_recursive_scrub_takes_a_protected_folder_as_a_whole() {
+    let (place, mut options) = (Place::protected(6, 10, None), Options::default());
+    place.decay(3, |bytes| bytes[77] ^= 1);
+    put(&place.top().join("loose"), b"loose", 0);
+    options.recursive = true;
+    files::protect(place.top(), &options).unwrap();
+    let outcomes = files::verify(place.top(), &options).unwrap();
+    assert_eq!(
+        super::statuses(&outcomes),
+        [Intact, Intact, Intact, Repairable, Intact, Intact, Repairable, Intact]
+    );
+    files::repair(place.top(), &options).unwrap();
+    assert!(place.is_whole());
+}
+
+/// The bytes that a call reads, when all of it runs on one thread.
+#[cfg(target_os = "linux")]
+fn bytes_read(call: impl FnOnce() + Send) -> u64 {
+    let so_far = || -> u64 {
+        let counts = fs::read_to_string("/proc/thread-self/io").unwrap();
+        counts.split_whitespace().nth(1).unwrap().parse().unwrap()
+    };
+    rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap().install(|| {
+        let before = so_far();
+        call();
+        so_far() - before
+    })
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn verify_reads_the_intact_files_once_whatever_has_become_of_the_others() {
+    let place = Place::protected(200, 25, Some(files::Span::Bytes(4 << 20)));
+    let intact = bytes_read(|| assert_eq!(place.states(files::verify), []));
+    place.decay(3, |bytes| bytes[77] ^= 1);
+    place.decay(4, |bytes| bytes[..20_000].fill(0));
+    fs::write(place.file(5), crate::noise(90_000, 0)).unwrap();
+    (10..16).for_each(|number| fs::remove_file(place.file(number)).unwrap());
+    fs::create_dir(place.top().join("d/sub")).unwrap();
+    for number in 100..200 {
+        fs::rename(place.file(number), place.top().join(format!("d/sub/{number:03}"))).unwrap();
+    }
+    let expected =
+        [&[Repairable, Repairable, Modified][..], &[Missing; 6], &[Moved; 100], &[Repairable]];
+    let changed = bytes_read(|| assert_eq!(place.states(files::verify), expected.concat()));
+    assert!(changed < intact + (1 << 20), "{changed} bytes, against {intact}");
+}
+
+#[test]
+fn verify_foretells_exactly_which_losses_are_repaired() {
+    let mut outcomes = Vec::new();
+    for lost in 4..10 {
+        let place = Place::protected(80, 10, None);
+        (0..lost).for_each(|number| fs::remove_file(place.file(7 * number)).unwrap());
+        let is_foretold = place.states(files::verify).last() == Some(&Repairable);
+        place.states(files::repair);
+        assert_eq!(is_foretold, place.is_whole(), "{lost} files");
+        outcomes.push(is_foretold);
+    }
+    assert!(outcomes.contains(&true) && outcomes.contains(&false), "{outcomes:?}");
+}

@@ -1,0 +1,58 @@
+//! A folder's sidecar that has another in it.
+
+use std::fs;
+
+use wozen::files::{self, Status};
+
+use super::place::{Place, put};
+use crate::data_file;
+
+fn other() -> Vec<u8> {
+    fs::read(data_file("v2/folder.wzp")).unwrap()
+}
+
+/// Whether a repair in place brings back a deleted file and the sidecar, with this one given.
+fn is_repaired(place: &mut Place, sidecar: &[u8], damaged: &[u8]) -> bool {
+    fs::write(place.sidecar(), damaged).unwrap();
+    fs::remove_file(place.file(1)).ok();
+    place.options.in_place = true;
+    let is_repaired = place.states(files::repair).last() == Some(&Status::Repaired);
+    assert_eq!(place.is_whole(), is_repaired);
+    assert!(fs::read(place.sidecar()).unwrap() == if is_repaired { sidecar } else { damaged });
+    assert!(!place.top().join("d/b").exists());
+    is_repaired
+}
+
+/// Beside blank data, the parity shows the inner sidecar's table sectors as they are.
+#[test]
+fn a_sidecar_among_the_files_does_not_pass_for_the_folders() {
+    let mut place = Place::protected(2, 100, None);
+    put(&place.top().join("d/zeros"), &[vec![0; 16 << 20], other(), vec![0; 1 << 20]].concat(), 0);
+    place.protect(100, None);
+    let sidecar = fs::read(place.sidecar()).unwrap();
+    for lost in [4096, 4 << 20] {
+        let damaged = [&vec![0; lost], &sidecar[lost..]].concat();
+        assert!(is_repaired(&mut place, &sidecar, &damaged), "{lost}");
+    }
+    let alone = [vec![0; 1 << 20], other(), vec![0; 1 << 20]].concat();
+    assert!(!is_repaired(&mut place, &sidecar, &alone));
+}
+
+#[test]
+fn a_whole_sidecar_at_the_start_of_a_longer_one_is_not_chosen_between() {
+    let mut place = Place::protected(40, 100, None);
+    let sidecar = fs::read(place.sidecar()).unwrap();
+    for end in [sidecar.len(), sidecar.len() * 8 / 10] {
+        let damaged = [&other(), &sidecar[other().len()..end]].concat();
+        assert!(!is_repaired(&mut place, &sidecar, &damaged));
+    }
+}
+
+#[test]
+fn a_sidecar_after_the_end_is_junk_but_is_kept() {
+    let mut place = Place::protected(40, 100, None);
+    let sidecar = fs::read(place.sidecar()).unwrap();
+    let damaged = [&sidecar[..], &other()].concat();
+    assert!(is_repaired(&mut place, &sidecar, &damaged));
+    assert!(fs::read(place.top().join("d.wzp.damaged")).unwrap() == damaged);
+}
