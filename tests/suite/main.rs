@@ -50,6 +50,12 @@ fn data_file(name: &str) -> std::path::PathBuf {
     std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name)
 }
 
+/// The words that start a program: its path, after any emulator that `WOZEN_TEST_RUNNER` names.
+fn invocation(program: impl AsRef<std::path::Path>) -> Vec<std::ffi::OsString> {
+    let path = std::path::absolute(program).unwrap();
+    std::env::var_os("WOZEN_TEST_RUNNER").into_iter().chain([path.into()]).collect()
+}
+
 /// The same cases on every run, and no files of failures.
 fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(1);

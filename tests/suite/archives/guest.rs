@@ -15,7 +15,9 @@ use crate::noise;
 #[test]
 fn encoding_can_be_piped_into_decoding_on_one_thread() {
     if std::env::var_os("RAYON_NUM_THREADS").is_none_or(|threads| threads != "1") {
-        let mut again = std::process::Command::new(std::env::current_exe().unwrap());
+        let words = crate::invocation(std::env::current_exe().unwrap());
+        let mut again = std::process::Command::new(&words[0]);
+        again.args(&words[1..]);
         let ran =
             again.arg("encoding_can_be_piped").env("RAYON_NUM_THREADS", "1").output().unwrap();
         return assert!(

@@ -23,10 +23,8 @@ use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 
-/// The words that start the command: its path, after any emulator that `WOZEN_TEST_RUNNER` names.
 fn wozen() -> Vec<OsString> {
-    let path = std::path::absolute(env!("CARGO_BIN_EXE_wozen")).unwrap();
-    std::env::var_os("WOZEN_TEST_RUNNER").into_iter().chain([path.into()]).collect()
+    crate::invocation(env!("CARGO_BIN_EXE_wozen"))
 }
 
 /// Paths as the tests write them, whatever the system's separator.
