@@ -135,7 +135,7 @@ fn entry(path: &Path, name: Vec<u8>, metadata: &Metadata) -> Result<Entry, Error
 /// A listed entry as a tree would have it here, if nothing has changed.
 pub(super) fn as_found(listed: &Entry) -> Entry {
     let Access { mode, user, group, .. } =
-        Access::new(listed.mode, listed.user, listed.group).as_held(listed.is_folder);
+        Access::new(listed.mode, listed.user, listed.group).held_here(listed.is_folder);
     let modified = listed.modified.as_held();
     Entry { hash: [0; 32], modified, mode, user, group, ..listed.clone() }
 }

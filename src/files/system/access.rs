@@ -50,7 +50,7 @@ impl Access {
     }
 
     /// What this system can tell of it, if it was recorded on another.
-    pub(crate) fn as_held(self, is_folder: bool) -> Self {
+    pub(crate) fn held_here(self, is_folder: bool) -> Self {
         if cfg!(unix) { self } else { Self::ownerless(is_folder, self.mode & 0o200 == 0) }
     }
 
