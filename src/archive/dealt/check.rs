@@ -42,6 +42,8 @@ pub(crate) struct Difference {
     pub(crate) report: Report,
     /// Whether it has bytes in a stripe that the hash did not confirm.
     pub(crate) unconfirmed: bool,
+    /// Whether it has wrong bits that a forecast could not count.
+    pub(super) uncounted: bool,
     pub(super) presence: Option<Presence>,
     pub(super) has_other_hash: bool,
     /// Whether it has a change that keeps a sector's checksum. Files that end each record in its

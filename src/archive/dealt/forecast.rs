@@ -40,7 +40,8 @@ impl Check<'_> {
         let mut erased = Regions::from_fn(|region| vec![false; header.layout().sectors[region]]);
         let (mut tables, mut bytes) = (Tables::new(&self.sidecar), Vec::new());
         // The sectors that fail, each with whether one flipped bit explains that.
-        let (mut failing, mut reports) = (BTreeMap::new(), BTreeMap::<usize, Report>::new());
+        let mut failing = BTreeMap::new();
+        let (mut reports, mut uncounted) = (BTreeMap::<usize, Report>::new(), Vec::new());
         for (file, part, known) in parts {
             let sectors = sectors_of(&part);
             let start = deal.dealt(header.position + (sectors.start * SECTOR) as u64).start;
@@ -66,7 +67,7 @@ impl Check<'_> {
                     None if needs_a_look(known, self.sidecar.list.entries[file].length) => {
                         return Ok(None);
                     }
-                    None => {}
+                    None => uncounted.push(file),
                 }
                 report.damaged_sectors += 1;
             }
@@ -78,6 +79,9 @@ impl Check<'_> {
         for (file, report) in reports {
             differences.entry(file).or_default().report = report;
         }
+        uncounted
+            .into_iter()
+            .for_each(|file| differences.entry(file).or_default().uncounted = true);
         let flipped = failing.values().filter(|&&is_flipped| is_flipped).count();
         Ok(Some(Report {
             damaged_sectors: failing.len() as u64,

@@ -43,7 +43,7 @@ impl Check<'_> {
     }
 
     /// Only completes the reports. A `hasty` run mends no stripe whose fate can be forecast, and
-    /// counts no wrong bits there but single ones.
+    /// gives no count of wrong bits rather than a part of it.
     pub(crate) fn examine(&mut self, hasty: bool) -> Result<(), Error> {
         let (wants, write) = (&|_| false, &mut |_, _, _: &[u8]| ());
         self.settle(&mut Sink { wants, only_damaged: false, write, sidecar: None }, hasty)
@@ -104,7 +104,7 @@ impl Check<'_> {
         let (mut differences, mut report) =
             (std::mem::take(&mut self.differences), self.base.clone());
         for known in differences.values_mut() {
-            (known.report, known.unconfirmed) = (Report::default(), false);
+            (known.report, known.unconfirmed, known.uncounted) = (Report::default(), false, false);
         }
         let (mut buffers, mut batch, mut is_whole) = (Regions::default(), Batch::default(), true);
         let end = self.affected.last().map_or(0, |last| last + 1);
@@ -148,6 +148,9 @@ impl Check<'_> {
         }
         for (&file, difference) in &mut differences {
             self.complete(file, difference);
+            if difference.uncounted {
+                (difference.report.bits_corrected, report.bits_corrected) = (0, 0);
+            }
             report.shifted_places += difference.report.shifted_places;
             report.unreadable_sectors += difference.report.unreadable_sectors;
         }

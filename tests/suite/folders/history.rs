@@ -108,6 +108,19 @@ fn verify_reads_the_intact_files_once_whatever_has_become_of_the_others() {
 }
 
 #[test]
+fn verify_counts_all_wrong_bits_or_none() {
+    let place = Place::protected(80, 10, None);
+    let bits = || {
+        let outcomes = files::verify(place.top().join("d"), &place.options).unwrap();
+        [3, 80].map(|number| outcomes[number].report.as_ref().unwrap().bits_corrected)
+    };
+    place.decay(3, |bytes| bytes.iter_mut().step_by(20_000).for_each(|byte| *byte ^= 1));
+    assert_eq!(bits(), [3, 3]);
+    fs::remove_file(place.file(9)).unwrap();
+    assert_eq!(bits(), [3, 0]);
+}
+
+#[test]
 fn verify_foretells_exactly_which_losses_are_repaired() {
     let mut outcomes = Vec::new();
     for lost in 4..10 {
