@@ -67,6 +67,9 @@ pub(crate) struct Check<'a> {
     pub(crate) backend: Backend,
     pub(crate) effort: Effort,
     pub(crate) memory: u64,
+    /// Whether each file is held against its own hash before it replaces anything, so that the
+    /// stripes' hashes can be spared.
+    pub(crate) hashes_files: bool,
     pub(crate) advance: Advance<'a>,
     pub(crate) differences: BTreeMap<usize, Difference>,
     /// Of the whole. It has no lost ranges, which are the files' own.
@@ -127,6 +130,7 @@ impl<'a> Check<'a> {
             backend,
             effort,
             memory: 0,
+            hashes_files: false,
             advance,
             differences,
             report,

@@ -119,11 +119,13 @@ impl Check<'_> {
                 |file| differences.get(&file).is_some_and(Difference::is_distrusted);
             let parts = Vec::from_iter(self.parts(stripe).filter(|part| is_distrusted(part.0)));
             let distrusted = parts.iter().flat_map(|(_, part, _)| sectors_of(part)).collect();
-            let (restored, own) = Restorer { distrusted, ..self.restorer(&batch) }.restore(
-                self.sidecar.header(stripe),
-                &mut buffers,
-                true,
-            )?;
+            let trusts_checksums = self.hashes_files && sink.sidecar.is_none() && parts.is_empty();
+            let (restored, own) =
+                Restorer { distrusted, trusts_checksums, ..self.restorer(&batch) }.restore(
+                    self.sidecar.header(stripe),
+                    &mut buffers,
+                    true,
+                )?;
             let mut restored = restored.ok_or_else(|| {
                 Error::Invalid("its stripes are larger than their code allows".into())
             })?;

@@ -86,6 +86,12 @@ impl<'a> Stripe<'a> {
         listed(&self.header, self.bytes.table, self.layout.entries(region, sector))
     }
 
+    /// Whether the table has the checksum that a sector of data has now.
+    pub(crate) fn holds(&self, sector: usize) -> bool {
+        let checksum = crc32fast::hash(&self.bytes.data[sector * SECTOR..][..SECTOR]);
+        self.listed(Region::Data, sector).any(|listed| listed == checksum)
+    }
+
     /// The sectors of data and parity whose checksums the table does not have.
     pub(crate) fn unlisted(&self, checksums: &Checksums) -> Regions<Vec<bool>> {
         Regions::from_fn(|region| {

@@ -70,6 +70,7 @@ impl<'a> Erasures<'a> {
         code: &PaperCode,
         range: Range<usize>,
     ) -> impl Iterator<Item = Option<(Range<usize>, Solver)>> {
+        let count = |lost: &[bool]| lost.iter().filter(|&&is_lost| is_lost).count();
         let mut pending = vec![range];
         std::iter::from_fn(move || {
             loop {
@@ -77,8 +78,14 @@ impl<'a> Erasures<'a> {
                 let inside = self.cuts.partition_point(|&cut| cut <= range.start)
                     ..self.cuts.partition_point(|&cut| cut < range.end);
                 let cut = self.cuts[inside.clone()].get(inside.len() / 2).copied();
-                let solver = (cut.is_none() || range.len() <= MERGED_BYTES)
-                    .then(|| Solver::new::<V>(code, &self.lost(code, &range)));
+                let lost = self.lost(code, &range);
+                // Long runs are lost to all columns alike, but for their ends.
+                let are_alike = || {
+                    let first = self.lost(code, &(range.start..range.start + 1));
+                    8 * count(&lost) <= 9 * count(&first)
+                };
+                let solver = (cut.is_none() || range.len() <= MERGED_BYTES || are_alike())
+                    .then(|| Solver::new::<V>(code, &lost));
                 match (solver.flatten(), cut) {
                     (None, Some(cut)) => pending.extend([cut..range.end, range.start..cut]),
                     (solver, _) => return Some(solver.map(|solver| (range, solver))),

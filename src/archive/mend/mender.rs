@@ -27,6 +27,8 @@ pub(crate) struct Mender<'a> {
     pub(crate) plan: &'a Plan,
     pub(crate) backend: Backend,
     pub(crate) effort: Effort,
+    /// Whether solved sectors need only match their checksums.
+    pub(crate) trusts_checksums: bool,
     /// The bits of data that have been changed.
     pub(crate) changed: u64,
 }
@@ -35,7 +37,12 @@ impl Mender<'_> {
     /// Returns whether the data is now right.
     pub(crate) fn mend(&mut self, stripe: &mut Stripe<'_>, suspect: &Regions<Vec<bool>>) -> bool {
         stripe.clear_padding();
-        if self.solve(stripe, suspect) && stripe.hash_holds() {
+        let all_hold = |stripe: &Stripe<'_>| {
+            (0..suspect.data.len()).all(|sector| !suspect.data[sector] || stripe.holds(sector))
+        };
+        if self.solve(stripe, suspect)
+            && (self.trusts_checksums && all_hold(stripe) || stripe.hash_holds())
+        {
             return true;
         }
         let code = self.plan.code();

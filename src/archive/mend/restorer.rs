@@ -42,13 +42,16 @@ pub(crate) struct Restorer<'a> {
     /// Sectors of data that may be wrong though their checksums hold. They are erased if nothing
     /// else works.
     pub(crate) distrusted: Vec<usize>,
+    /// Whether solved sectors need only match their checksums. Only for a caller that has another
+    /// hash of all that it writes.
+    pub(crate) trusts_checksums: bool,
 }
 
 /// A stripe, as right as it could be made.
 pub(crate) struct Restored<'b> {
     pub(crate) stripe: Stripe<'b>,
     pub(crate) findings: Findings,
-    /// Whether the hash holds.
+    /// Whether the hash holds, or the checksums where they are trusted.
     pub(crate) is_right: bool,
     /// Whether the distrusted sectors were erased.
     pub(crate) has_erased: bool,
@@ -58,7 +61,17 @@ impl<'a> Restorer<'a> {
     pub(crate) fn new(stored: Source<'a>, data: Option<Source<'a>>) -> Self {
         let (backend, effort) = (Backend::default(), Effort::AllOrNothing);
         let (copies, distrusted) = (Vec::new(), Vec::new());
-        Self { stored, data, copies, backend, effort, may_shift: true, related: false, distrusted }
+        Self {
+            stored,
+            data,
+            copies,
+            backend,
+            effort,
+            may_shift: true,
+            related: false,
+            distrusted,
+            trusts_checksums: false,
+        }
     }
 
     /// The stripe, unless too little of it is there to be worth reading, and its own report.
@@ -196,8 +209,8 @@ impl<'a> Restorer<'a> {
             (!findings.suspect.data.contains(&true) && stripe.hash_holds()).then_some(0);
         if changed.is_none() {
             let plan = plan_of(&stripe.header)?;
-            let mut mender =
-                Mender { plan: &plan, backend: self.backend, effort: self.effort, changed: 0 };
+            let Self { backend, effort, trusts_checksums, .. } = *self;
+            let mut mender = Mender { plan: &plan, backend, effort, trusts_checksums, changed: 0 };
             changed = mender.mend(stripe, &findings.suspect).then_some(mender.changed);
         }
         self.related |= evidence
@@ -248,10 +261,7 @@ fn is_kept(stripe: &Stripe<'_>) -> bool {
 impl Restored<'_> {
     /// Whether a sector of data is now as it was written.
     pub(crate) fn holds(&self, sector: usize) -> bool {
-        self.is_right || {
-            let checksum = crc32fast::hash(&self.stripe.bytes.data[sector * SECTOR..][..SECTOR]);
-            self.stripe.listed(Region::Data, sector).any(|listed| listed == checksum)
-        }
+        self.is_right || self.stripe.holds(sector)
     }
 
     /// Adds the look of bytes that were found at an offset of the data, within one damaged sector.

@@ -31,6 +31,7 @@ pub(super) fn repair(
 ) -> Result<Repaired, Error> {
     let (options, scene) = (context.options, examiner.scene);
     let author = Access::to_inherit(&stored.file).map_err(Error::reading(&stored.path))?;
+    check.hashes_files = !options.in_place;
     if let Some(output) = &options.output {
         return write_elsewhere(context, examiner, check, (output, stored, author));
     }
