@@ -79,20 +79,27 @@ impl Target {
     /// Whether the file or its sidecar is a link, a device, or a folder that is not protected.
     pub(super) fn is_irregular(&self) -> bool {
         let is_odd = |path| fs::symlink_metadata(path).is_ok_and(|file| !file.is_file());
-        is_odd(&self.sidecar) || (is_odd(&self.path) && !is_protected_folder(&self.path))
+        // A sidecar that is past recognition may have been the folder's, and must be reported.
+        let may_be_its_own = || recognise_beside(&self.path).is_some_and(|known| known.is_err());
+        is_odd(&self.sidecar) || (is_odd(&self.path) && !may_be_its_own())
     }
 }
 
-/// Whether this is a folder with a sidecar of version 2 beside it.
+/// For a folder with a regular file as its sidecar, how reading that as version 1 begins.
+fn recognise_beside(folder: &Path) -> Option<Result<(), archive::Error>> {
+    let folder = folder.components().as_path();
+    let (sidecar, kind) = (sidecar_of(folder), |path: &Path| fs::symlink_metadata(path).ok());
+    if !(kind(folder)?.is_dir() && kind(&sidecar)?.is_file()) {
+        return None;
+    }
+    Some(match Input::open(&sidecar) {
+        Ok(input) => Archive::new(input.source()).recognise(),
+        Err(error) => Err(archive::Error::Read(io::Error::other(error))),
+    })
+}
+
 fn is_protected_folder(path: &Path) -> bool {
-    let (sidecar, kind) =
-        (sidecar_of(path), |path| fs::symlink_metadata(path).map(|file| file.file_type()));
-    let is_dealt = |input: Input| {
-        matches!(Archive::new(input.source()).recognise(), Err(archive::Error::Dealt))
-    };
-    kind(path).is_ok_and(|kind| kind.is_dir())
-        && kind(&sidecar).is_ok_and(|kind| kind.is_file())
-        && Input::open(&sidecar).is_ok_and(is_dealt)
+    matches!(recognise_beside(path), Some(Err(archive::Error::Dealt)))
 }
 
 /// Each target once, however the paths overlap: a shell's `*` names both a file and its sidecar.
@@ -105,7 +112,8 @@ pub(super) fn expand(paths: &[&Path], options: &Options) -> Vec<Result<Target, E
             .find_map(|copy| fs::metadata(copy).map_err(Error::reading(copy)).err())
         {
             targets.push(Err(error));
-        } else if options.recursive && !is_dash(path) && path.is_dir() {
+        } else if options.recursive && !is_dash(path) && path.is_dir() && !is_protected_folder(path)
+        {
             let root = canonical(path).unwrap_or_else(|_| path.into());
             let is_new = |target: &Result<(Target, PathBuf), Error>| {
                 target.as_ref().map_or(true, |(_, inside)| seen.insert(root.join(inside)))
@@ -134,9 +142,8 @@ fn below<'a>(
     root: &'a Path,
     options: &'a Options,
 ) -> impl Iterator<Item = Result<(Target, PathBuf), Error>> + 'a {
-    let is_entered = |entry: &DirEntry| {
-        entry.depth() == 0 || !(entry.file_type().is_dir() && is_protected_folder(entry.path()))
-    };
+    let is_entered =
+        |entry: &DirEntry| !(entry.file_type().is_dir() && is_protected_folder(entry.path()));
     let steps = WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_entered);
     steps.filter_map(move |entry| match checked(root, entry) {
         Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {

@@ -119,7 +119,11 @@ impl Check<'_> {
                 |file| differences.get(&file).is_some_and(Difference::is_distrusted);
             let parts = Vec::from_iter(self.parts(stripe).filter(|part| is_distrusted(part.0)));
             let distrusted = parts.iter().flat_map(|(_, part, _)| sectors_of(part)).collect();
-            let trusts_checksums = self.hashes_files && sink.sidecar.is_none() && parts.is_empty();
+            // Only a file that is there can differ in a way that its checksums do not show.
+            let is_there = |file| differences.get(&file).is_some_and(|it| it.presence.is_some());
+            let trusts_checksums = self.hashes_files
+                && sink.sidecar.is_none()
+                && !self.parts(stripe).any(|part| is_there(part.0));
             let (restored, own) =
                 Restorer { distrusted, trusts_checksums, ..self.restorer(&batch) }.restore(
                     self.sidecar.header(stripe),

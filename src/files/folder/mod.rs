@@ -5,6 +5,7 @@ mod elsewhere;
 mod examine;
 mod paths;
 pub(super) mod protect;
+mod renames;
 mod repair;
 mod run;
 mod scene;

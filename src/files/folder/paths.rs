@@ -56,6 +56,10 @@ fn local_name(name: &[u8]) -> Option<&OsStr> {
     is_possible(name).then_some(name)
 }
 
+pub(super) fn name_of(entry: &Entry) -> &[u8] {
+    entry.path.rsplit(|&byte| byte == b'/').next().unwrap_or_default()
+}
+
 /// The names in some folders, as they were when each was first asked about.
 ///
 /// Which names are the same, be it by case, Unicode form or a short alias, is up to the file

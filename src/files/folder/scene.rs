@@ -7,7 +7,8 @@ use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::paths::{find, root_of, shown};
+use super::paths::{find, name_of, root_of, shown};
+use super::renames::Renames;
 use super::tree::Tree;
 use crate::archive::dealt::sidecar::Sidecar;
 use crate::archive::format::list::{self, Entry};
@@ -59,8 +60,11 @@ impl Scene {
             .collect();
         let mut scene =
             Self { root, tree, places: list::places(entries), locations, hidden, subject };
-        scene.follow_renames(entries);
+        let is_hidden = |file: usize| scene.hidden.contains_key(&file);
+        let renames =
+            Renames::follow(entries, &scene.tree.entries, is_hidden, &mut scene.locations);
         scene.guess_moves(context, sidecar)?;
+        renames.give_back(&mut scene.locations);
         scene
             .locations
             .iter()
@@ -86,42 +90,6 @@ impl Scene {
         (0..self.tree.entries.len())
             .filter(|found| !self.tree.entries[*found].is_folder && !known.contains(found))
             .collect()
-    }
-
-    /// Follows the files that a length and a time identify, without reading them: those that have
-    /// kept their names, and those that have taken a listed one.
-    fn follow_renames(&mut self, entries: &[Entry]) {
-        let mark = |entry: &Entry| (entry.length, entry.modified.time());
-        let mut owners = vec![None; self.tree.entries.len()];
-        let mut astray = HashMap::<_, [Vec<usize>; 2]>::new();
-        for (file, entry) in entries.iter().enumerate() {
-            self.locations[file].inspect(|&found| owners[found] = Some(file));
-            let is_here = |found: usize| mark(&self.tree.entries[found]) == mark(entry);
-            if entry.length > 0
-                && !self.is_hidden(file)
-                && !self.locations[file].is_some_and(is_here)
-            {
-                astray.entry(mark(entry)).or_default()[0].push(file);
-            }
-        }
-        for (found, now) in self.tree.entries.iter().enumerate() {
-            if owners[found].is_none_or(|owner| mark(&entries[owner]) != mark(now)) {
-                astray.entry(mark(now)).and_modify(|[_, strays]| strays.push(found));
-            }
-        }
-        let is_sure = |file: usize, found: usize| {
-            let has_its_name = name_of(&entries[file]) == name_of(&self.tree.entries[found]);
-            owners[found].is_some() || (self.locations[file].is_none() && has_its_name)
-        };
-        let moves = astray.values().filter_map(|[files, strays]| match (&files[..], &strays[..]) {
-            (&[file], &[found]) => is_sure(file, found).then_some((file, found)),
-            _ => None,
-        });
-        let moves = Vec::from_iter(moves);
-        for owner in moves.iter().filter_map(|&(_, found)| owners[found]) {
-            self.locations[owner] = None;
-        }
-        moves.into_iter().for_each(|(file, found)| self.locations[file] = Some(found));
     }
 
     /// First by their hashes, and then, for those that have rotted too, by the best of the clues.
@@ -206,10 +174,6 @@ enum Needs {
     Time,
     Sample,
     Nothing,
-}
-
-fn name_of(entry: &Entry) -> &[u8] {
-    entry.path.rsplit(|&byte| byte == b'/').next().unwrap_or_default()
 }
 
 fn mark<'a>(entry: &Entry, path: &'a Path) -> Mark<'a> {

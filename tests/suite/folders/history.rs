@@ -59,6 +59,28 @@ fn files_that_swap_their_names_have_moved_and_their_rot_is_seen() {
 }
 
 #[test]
+fn a_file_that_another_was_moved_over_counts_as_edited() {
+    let place = Place::protected(6, 100, None);
+    for from in [4, 3, 2] {
+        fs::rename(place.file(from), place.file(from + 1)).unwrap();
+    }
+    assert_eq!(place.states(files::verify), [Missing, Modified, Modified, Modified, Repairable]);
+    assert_eq!(place.states(files::repair), [Repaired, Modified, Modified, Modified, Modified]);
+}
+
+#[test]
+fn a_file_that_is_cut_to_the_length_of_another_has_not_moved() {
+    let place = Place::protected(0, 100, None);
+    let write = |sizes: [usize; 2]| {
+        (0..).zip(sizes).for_each(|(i, size)| put(&place.file(i), &Place::content(i)[..size], 5))
+    };
+    write([8192, 12_288]);
+    place.protect(100, None);
+    write([4096, 8192]);
+    assert_eq!(place.states(files::repair), [Repaired; 3]);
+}
+
+#[test]
 fn a_recursive_scrub_takes_a_protected_folder_as_a_whole() {
     let (place, mut options) = (Place::protected(6, 10, None), Options::default());
     place.decay(3, |bytes| bytes[77] ^= 1);
@@ -70,8 +92,10 @@ fn a_recursive_scrub_takes_a_protected_folder_as_a_whole() {
         super::statuses(&outcomes),
         [Intact, Intact, Intact, Repairable, Intact, Intact, Repairable, Intact]
     );
-    files::repair(place.top(), &options).unwrap();
+    files::repair(place.top().join("d"), &options).unwrap();
     assert!(place.is_whole());
+    fs::write(place.sidecar(), "").unwrap();
+    assert!(files::verify(place.top(), &options).unwrap().iter().any(|it| it.error.is_some()));
 }
 
 /// The bytes that a call reads, when all of it runs on one thread.

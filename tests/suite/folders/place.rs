@@ -27,6 +27,7 @@ pub fn put(path: &Path, bytes: &[u8], seconds: u64) {
 impl Place {
     pub fn protected(count: u64, redundancy: u8, span: Option<Span>) -> Self {
         let place = Self { top: tempfile::tempdir().unwrap(), count, options: Options::default() };
+        fs::create_dir(place.top().join("d")).unwrap();
         (0..count).for_each(|number| put(&place.file(number), &Self::content(number), number));
         place.protect(redundancy, span);
         place
