@@ -87,7 +87,6 @@ impl Target {
 
 /// For a folder with a regular file as its sidecar, how reading that as version 1 begins.
 fn recognise_beside(folder: &Path) -> Option<Result<(), archive::Error>> {
-    let folder = folder.components().as_path();
     let (sidecar, kind) = (sidecar_of(folder), |path: &Path| fs::symlink_metadata(path).ok());
     if !(kind(folder)?.is_dir() && kind(&sidecar)?.is_file()) {
         return None;
@@ -112,8 +111,7 @@ pub(super) fn expand(paths: &[&Path], options: &Options) -> Vec<Result<Target, E
             .find_map(|copy| fs::metadata(copy).map_err(Error::reading(copy)).err())
         {
             targets.push(Err(error));
-        } else if options.recursive && !is_dash(path) && path.is_dir() && !is_protected_folder(path)
-        {
+        } else if options.recursive && !is_dash(path) && path.is_dir() {
             let root = canonical(path).unwrap_or_else(|_| path.into());
             let is_new = |target: &Result<(Target, PathBuf), Error>| {
                 target.as_ref().map_or(true, |(_, inside)| seen.insert(root.join(inside)))
@@ -142,8 +140,9 @@ fn below<'a>(
     root: &'a Path,
     options: &'a Options,
 ) -> impl Iterator<Item = Result<(Target, PathBuf), Error>> + 'a {
-    let is_entered =
-        |entry: &DirEntry| !(entry.file_type().is_dir() && is_protected_folder(entry.path()));
+    let is_entered = |entry: &DirEntry| {
+        entry.depth() == 0 || !(entry.file_type().is_dir() && is_protected_folder(entry.path()))
+    };
     let steps = WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_entered);
     steps.filter_map(move |entry| match checked(root, entry) {
         Ok(entry) if entry.file_type().is_file() => found(entry.path()).map(|path| {

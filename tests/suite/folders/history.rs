@@ -92,7 +92,7 @@ fn a_recursive_scrub_takes_a_protected_folder_as_a_whole() {
         super::statuses(&outcomes),
         [Intact, Intact, Intact, Repairable, Intact, Intact, Repairable, Intact]
     );
-    files::repair(place.top().join("d"), &options).unwrap();
+    files::repair(place.top(), &options).unwrap();
     assert!(place.is_whole());
     fs::write(place.sidecar(), "").unwrap();
     assert!(files::verify(place.top(), &options).unwrap().iter().any(|it| it.error.is_some()));

@@ -28,7 +28,9 @@ impl Place {
     pub fn protected(count: u64, redundancy: u8, span: Option<Span>) -> Self {
         let place = Self { top: tempfile::tempdir().unwrap(), count, options: Options::default() };
         fs::create_dir(place.top().join("d")).unwrap();
-        (0..count).for_each(|number| put(&place.file(number), &Self::content(number), number));
+        (0..count).for_each(|number| {
+            put(&place.file(number), &Self::content(number), Self::time(number))
+        });
         place.protect(redundancy, span);
         place
     }
@@ -42,6 +44,11 @@ impl Place {
 
     pub fn content(number: u64) -> Vec<u8> {
         noise(60_000, number)
+    }
+
+    /// Far enough apart that none is another one rounded.
+    fn time(number: u64) -> u64 {
+        7 * number
     }
 
     pub fn top(&self) -> &Path {
@@ -60,7 +67,7 @@ impl Place {
     pub fn decay(&self, number: u64, change: impl FnOnce(&mut Vec<u8>)) {
         let mut bytes = Self::content(number);
         change(&mut bytes);
-        put(&self.file(number), &bytes, number);
+        put(&self.file(number), &bytes, Self::time(number));
     }
 
     /// The statuses of all but the intact files, and last the folder's.
