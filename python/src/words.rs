@@ -145,7 +145,7 @@ impl Decoder {
             }
             Ratios::Doubles(ratios) => {
                 self.run(py, (ratios, length), outputs, packed, &run, |input, output, failed| {
-                    let floats = Vec::from_iter(input.iter().copied().map(narrow));
+                    let floats = Vec::from_iter(input.iter().copied().map(wozen::words::narrow));
                     decoder.decode_soft(&floats, output, failed).map(drop)
                 })
             }
@@ -189,12 +189,6 @@ impl Decoder {
             decode(input, output, &mut |word| ok[word as usize] = false)
         })
     }
-}
-
-/// Keeps a tiny ratio from becoming an erasure, and a huge one from becoming certain.
-fn narrow(ratio: f64) -> f32 {
-    let kept = ratio.abs().clamp(f32::MIN_POSITIVE.into(), f32::MAX.into()).copysign(ratio);
-    (if ratio == 0.0 || ratio.is_infinite() { ratio } else { kept }) as f32
 }
 
 fn store(bits: &BitSlice<impl BitStore>, packed: &mut [u8]) {

@@ -20,5 +20,7 @@ mod unpacked;
 
 pub use channel::Channel;
 
+#[doc(hidden)]
+pub use format::narrow;
 pub use format::{Format, Reader, Writer};
 pub use unpacked::{pack, unpack};

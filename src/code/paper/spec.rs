@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::family::Construction;
 use super::matrix::Matrix;
 use super::{bch, cyclic, design, reed_muller, sidon, weldon};
-use crate::code::refusal::Refusal;
+use crate::code::refusal::{Refusal, within};
 use crate::error::abridge;
 use crate::limits;
 
@@ -71,13 +71,7 @@ fn sidon_matrix(k: usize, fields: &[&str]) -> Result<Matrix, Refusal> {
 }
 
 fn stack(k: usize, lists: &[&str]) -> Result<Matrix, Refusal> {
-    if lists.len() > limits::BLOCKS {
-        return Err(format!(
-            "{} parity blocks are past the limit of {}",
-            lists.len(),
-            limits::BLOCKS
-        ));
-    }
+    within(lists.len(), "parity blocks", limits::BLOCKS)?;
     Matrix::stacked(k, lists.iter().map(|list| exponents(k, list)).collect::<Result<_, _>>()?)
 }
 

@@ -20,6 +20,7 @@ mod writer;
 pub(super) use elements::Element;
 pub use kind::Format;
 pub(crate) use meter::Meter;
+pub use ratios::narrow;
 pub use reader::Reader;
 pub(crate) use source::{Chunk, Source};
 pub(crate) use writer::Sink;

@@ -55,7 +55,8 @@ impl Number {
 }
 
 /// Rounds a ratio, and makes neither an erasure nor a certainty of one that was not.
-pub(super) fn narrow(ratio: f64) -> f32 {
+/// Not a stable interface.
+pub fn narrow(ratio: f64) -> f32 {
     if ratio == 0.0 || !ratio.is_finite() {
         return ratio as f32;
     }

@@ -136,8 +136,8 @@ impl Bench {
         let (encoding, sent) = rate(threads, words * code.word_bytes(), |sent| {
             drop(encoder.encode_batch(&messages, sent))
         });
-        let trial = decoder.decode_batch(&sent, &mut messages.clone(), |_| ());
-        if is_check(code) && trial.is_ok_and(|report| report.failed > 0) {
+        let trial = || decoder.decode_batch(&sent, &mut messages.clone(), |_| ());
+        if is_check(code) && trial().is_ok_and(|report| report.failed > 0) {
             return Err(Failure::usage(format!(
                 "{code} cannot be decoded even without errors; too many of its bits are punctured"
             )));

@@ -13,7 +13,7 @@ use crate::console::{print, print_json};
 use crate::decoding::is_check;
 use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
-use crate::text::{printable, text_of};
+use crate::text::{name, printable, text_of};
 
 /// Describe a code, a protected file or a sidecar
 #[derive(Args)]
@@ -83,7 +83,7 @@ impl Info {
 
 /// The spec for a file of a matrix, which was named without one.
 fn advice(path: &Path, is_qc: bool) -> String {
-    let name = printable(&text_of(path));
+    let name = name(path);
     let check =
         format!("a matrix needs a spec: use check:{name} for the code of a parity-check matrix H");
     if is_qc { check } else { format!("{check}, or design:{name} for a design matrix A") }

@@ -85,7 +85,8 @@ pub struct Files {
     /// The file to write, or - for standard output
     #[arg(short, long)]
     output: PathBuf,
-    /// The format of input and output [default: by each file's extension, or else packed]
+    /// The format of input and output [default: by each file's extension; else packed, and the
+    /// output as the input]
     #[arg(long)]
     format: Option<FormatName>,
     /// The format of the output, if it differs
