@@ -53,8 +53,9 @@ impl Target {
         let path = without_sidecar_suffix(path).filter(stands_for).unwrap_or_else(|| path.into());
         let sidecar = match &options.sidecar {
             Some(sidecar) => sidecar.clone(),
-            None if !path.is_dir() => sidecar_of(&path),
+            // A folder's name may end in a slash, also when the folder is gone.
             None if path.file_name().is_some() => sidecar_of(path.components().as_path()),
+            None if !path.is_dir() => sidecar_of(&path),
             None => match canonical(&path).map_err(Error::reading(&path))? {
                 folder if folder.file_name().is_some() => sidecar_of(&folder),
                 _ => {

@@ -65,6 +65,10 @@ pub(crate) fn repair(context: &Context<'_>, target: &Target) -> Result<Outcome, 
         |input: &Input| Access::to_inherit(&input.file).map_err(Error::reading(&input.path));
     let mut outputs = Vec::new();
     if report.data_damaged {
+        if is_eager == Some(false) {
+            let reason = "its sidecar records more than one time; name the file to repair it";
+            return Err(Error::refused(path, reason));
+        }
         let output = healing.finish()?;
         output.give_to_owner_of(&subject.stored);
         output.inherit(subject.data.as_ref().map(inheritance).transpose()?.as_ref(), info.modified);

@@ -8,6 +8,7 @@ use crate::archive::walk::Comparing;
 use crate::archive::{self, Archive, Part, Report, Source};
 use crate::files::context::Context;
 use crate::files::error::{Cause, Error};
+use crate::files::options::Task;
 use crate::files::outcome::{Examined, Outcome};
 use crate::files::system::input::Input;
 use crate::files::system::marker;
@@ -140,7 +141,7 @@ impl<'a> Subject<'a> {
 
     /// A file named outright is judged by its content alone, unless its sidecar is at stake.
     fn time_matters(&self) -> bool {
-        !self.target.is_named || self.context.options.update
+        !self.target.is_named || (self.context.task == Task::Protect && self.context.options.update)
     }
 
     pub(super) fn time(&self, recorded: Option<Stamp>) -> Time {
