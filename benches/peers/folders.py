@@ -20,10 +20,11 @@ from pathlib import Path
 from common import MIB, PAR2, WOZEN, Table, figure, heading, install_par2, remove, row, run, timed
 
 LOST_SHARE = 0.03
+SECTOR = 4096
 
 
 class Folder:
-    """Files of random sizes and bytes, a hundred to a subfolder, of which some can be deleted."""
+    """Files of random sizes and bytes, a hundred to a subfolder, of which some can be harmed."""
 
     def __init__(self, files: int, size: int) -> None:
         shutil.rmtree("d", ignore_errors=True)
@@ -49,6 +50,19 @@ class Folder:
         for path in self.lost:
             path.unlink()
 
+    def decay(self) -> None:
+        """Gives those files a blank sector and a flipped bit, and keeps their times."""
+        self.check()
+        remove("d/*/*.damaged", "d/*/*.bin.1")()
+        draw = random.Random(2)
+        for path in self.lost:
+            data, times = bytearray(path.read_bytes()), path.stat()
+            start = draw.randrange(len(data) // SECTOR) * SECTOR
+            data[start : start + SECTOR] = bytes(SECTOR)
+            data[draw.randrange(len(data))] ^= 1
+            path.write_bytes(data)
+            os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+
 
 def against_par2(rounds: int) -> None:
     folder, size = Folder(2000, 1024 * MIB), 1024 * MIB
@@ -68,11 +82,15 @@ def against_par2(rounds: int) -> None:
             payload=size,
         ),
     )
-    table.compare(
-        "`repair` of deleted files, 3% in all",
-        timed(WOZEN, "repair", "d", before=folder.lose, payload=size),
-        timed(PAR2, "repair", "-qq", "d.par2", before=folder.lose, payload=size),
-    )
+    for work, harm in [
+        ("`repair` of deleted files, 3% in all", folder.lose),
+        ("`repair` of a blank sector and a flipped bit in each of those", folder.decay),
+    ]:
+        table.compare(
+            work,
+            timed(WOZEN, "repair", "d", before=harm, payload=size),
+            timed(PAR2, "repair", "-qq", "d.par2", before=harm, payload=size),
+        )
     folder.check()
 
 

@@ -68,8 +68,8 @@ pub(crate) struct Check<'a> {
     pub(crate) effort: Effort,
     pub(crate) memory: u64,
     /// Whether each file is held against its own hash before it replaces anything, so that the
-    /// stripes' hashes can be spared.
-    pub(crate) hashes_files: bool,
+    /// stripes' hashes can be spared at the first try.
+    pub(crate) trusts_checksums: bool,
     pub(crate) advance: Advance<'a>,
     pub(crate) differences: BTreeMap<usize, Difference>,
     /// Of the whole. It has no lost ranges, which are the files' own.
@@ -130,7 +130,7 @@ impl<'a> Check<'a> {
             backend,
             effort,
             memory: 0,
-            hashes_files: false,
+            trusts_checksums: false,
             advance,
             differences,
             report,

@@ -1,16 +1,18 @@
 //! Telling that a stripe can be mended, without reading its intact files again.
 //!
 //! Their hashes have vouched for them, and whether erasures can be solved depends only on where
-//! they are. So it is enough to know which sectors of the other files fail their checksums.
+//! they are. So it is enough to know which sectors of the other files, and of the parity, fail
+//! their checksums.
 
 use std::collections::BTreeMap;
 
 use super::check::{Check, Difference, History};
 use super::shifted::Tables;
+use crate::archive::buffer::Buffer;
 use crate::archive::error::Error;
 use crate::archive::format::layout::{Regions, SECTOR, sectors_of};
 use crate::archive::format::presets::plan_of;
-use crate::archive::mend::assess::limit_used;
+use crate::archive::mend::assess::{add_damage, limit_used};
 use crate::archive::mend::erasures::Erasures;
 use crate::archive::mend::locate::wrong_bit;
 use crate::archive::report::Report;
@@ -21,6 +23,7 @@ impl Check<'_> {
     pub(super) fn forecast(
         &self,
         stripe: u64,
+        buffers: &mut Regions<Buffer>,
         differences: &mut BTreeMap<usize, Difference>,
     ) -> Result<Option<Report>, Error> {
         let (header, deal) = (self.sidecar.header(stripe), self.sidecar.list.deal());
@@ -31,13 +34,19 @@ impl Check<'_> {
         let to_read = parts.iter().filter(|(.., known)| known.presence.is_some());
         if 2 * to_read.map(|(_, part, _)| part.len() as u64).sum::<u64>() > deal.length
             || parts.iter().any(|(.., known)| known.has_hidden_change)
-            || self.weakened.binary_search(&stripe).is_ok()
             || !self.copies.is_empty()
         {
             return Ok(None);
         }
 
         let mut erased = Regions::from_fn(|region| vec![false; header.layout().sectors[region]]);
+        // Damaged tables are read as a whole, and intact ones only where they are needed.
+        let (mut stored, mut checksums) = (Report::default(), Vec::new());
+        if self.weakened.binary_search(&stripe).is_ok() {
+            let Some(findings) = self.sidecar.findings(stripe, buffers)? else { return Ok(None) };
+            add_damage(&mut stored, &header, &findings, Some(0));
+            (erased, checksums) = (findings.suspect, findings.checksums.data);
+        }
         let (mut tables, mut bytes) = (Tables::new(&self.sidecar), Vec::new());
         // The sectors that fail, each with whether one flipped bit explains that.
         let mut failing = BTreeMap::new();
@@ -50,7 +59,9 @@ impl Check<'_> {
             erased.data[sectors.clone()].iter_mut().for_each(|flag| *flag |= known.is_distrusted());
             let offsets = (start..).step_by(SECTOR);
             for ((sector, found), offset) in sectors.zip(bytes.chunks(SECTOR)).zip(offsets) {
-                let (listed, checksum) = (tables.of_stream(offset), crc32fast::hash(found));
+                let listed =
+                    checksums.get(sector).map_or_else(|| tables.of_stream(offset), |&it| vec![it]);
+                let checksum = crc32fast::hash(found);
                 if listed.contains(&checksum) {
                     continue;
                 }
@@ -83,14 +94,17 @@ impl Check<'_> {
             .into_iter()
             .for_each(|file| differences.entry(file).or_default().uncounted = true);
         let flipped = failing.values().filter(|&&is_flipped| is_flipped).count();
+        let damaged = failing.len() + stored.damaged_sectors as usize;
+        // Where the data has only flips, the sidecar's damage is taken for flips too.
+        let lost = if flipped > 0 && flipped == failing.len() { 0 } else { damaged - flipped };
         Ok(Some(Report {
-            damaged_sectors: failing.len() as u64,
+            damaged_sectors: damaged as u64,
+            unreadable_sectors: stored.unreadable_sectors,
             bits_corrected: flipped as u64,
-            limit_used: limit_used(&header, failing.len() - flipped, None).max(limit_used(
-                &header,
-                flipped,
-                Some(flipped as u64),
-            )),
+            limit_used: f64::max(
+                limit_used(&header, lost, None),
+                limit_used(&header, damaged - lost, Some(flipped as u64)),
+            ),
             ..Report::default()
         }))
     }

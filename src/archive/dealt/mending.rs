@@ -1,36 +1,23 @@
-//! Mending the stripes that a check has found affected, and sharing them out to the files.
+//! Mending the stripes that a check has found affected.
 
 use std::collections::BTreeMap;
-use std::fs::File;
-use std::io;
 
 use super::check::{Check, Difference};
 use super::folded::Folding;
+use super::sharing::Sink;
 use super::shifted::search_file;
 use super::stream::{Batch, Stripes};
-use super::writer::write_lists;
+use crate::archive::buffer::Buffer;
 use crate::archive::error::Error;
 use crate::archive::find::search::Patience;
 use crate::archive::format::frame::runs;
-use crate::archive::format::layout::{Region, Regions, SECTOR, sectors_of};
-use crate::archive::mend::change::distance;
+use crate::archive::format::layout::{Regions, sectors_of};
 use crate::archive::mend::copies::OtherCopy;
 use crate::archive::mend::locate::correct_single_bits;
 use crate::archive::mend::relocate::Part;
-use crate::archive::mend::restorer::{Restored, Restorer};
+use crate::archive::mend::restorer::Restorer;
 use crate::archive::report::Report;
 use crate::archive::source::input::Source;
-
-/// Where [`Check::mend`] puts right bytes.
-pub(crate) struct Sink<'a> {
-    /// Whether a file's bytes are wanted. They come in no order, and some may come twice.
-    pub(crate) wants: &'a dyn Fn(usize) -> bool,
-    /// Whether to leave out those that are right already.
-    pub(crate) only_damaged: bool,
-    pub(crate) write: &'a mut dyn FnMut(usize, u64, &[u8]),
-    /// Gets the sidecar, as it was first written.
-    pub(crate) sidecar: Option<&'a File>,
-}
 
 impl Check<'_> {
     /// Mends the affected stripes in memory, and completes the reports.
@@ -40,6 +27,23 @@ impl Check<'_> {
             self.copy_the_rest(sink)?;
         }
         Ok(())
+    }
+
+    /// Takes the files whose hashes do not hold after [`mend`](Self::mend), and returns whether
+    /// another try could do better. It can only where no lost sector is to blame.
+    pub(crate) fn grow_warier(&mut self, wrong: impl IntoIterator<Item = usize>) -> bool {
+        let (had_trusted, mut any) = (std::mem::take(&mut self.trusts_checksums), false);
+        for file in wrong {
+            match self.differences.get_mut(&file).filter(|known| known.report.is_recoverable()) {
+                // The fault may be another file's, which the stripes' hashes will show.
+                Some(_) if had_trusted => return true,
+                Some(known) if known.presence.is_some() && !known.has_hidden_change => {
+                    (known.has_hidden_change, any) = (true, true);
+                }
+                _ => {}
+            }
+        }
+        any && self.suspect_hidden_changes()
     }
 
     /// Only completes the reports. A `hasty` run mends no stripe whose fate can be forecast, and
@@ -100,55 +104,22 @@ impl Check<'_> {
     }
 
     fn mend_once(&mut self, sink: &mut Sink<'_>, hasty: bool) -> Result<(), Error> {
-        let (deal, frame) = (self.sidecar.list.deal(), self.sidecar.frame());
-        let (mut differences, mut report) =
-            (std::mem::take(&mut self.differences), self.base.clone());
+        let (deal, mut report) = (self.sidecar.list.deal(), self.base.clone());
+        let mut differences = std::mem::take(&mut self.differences);
         for known in differences.values_mut() {
             (known.report, known.unconfirmed, known.uncounted) = (Report::default(), false, false);
         }
         let (mut buffers, mut batch, mut is_whole) = (Regions::default(), Batch::default(), true);
         let end = self.affected.last().map_or(0, |last| last + 1);
         for &stripe in &self.affected {
-            if hasty && let Some(own) = self.forecast(stripe, &mut differences)? {
+            if hasty && let Some(own) = self.forecast(stripe, &mut buffers, &mut differences)? {
                 report.add(&own);
-                (self.advance)(deal.length)?;
-                continue;
-            }
-            batch.fetch(&self.stream, deal, stripe..end, self.memory)?;
-            let is_distrusted =
-                |file| differences.get(&file).is_some_and(Difference::is_distrusted);
-            let parts = Vec::from_iter(self.parts(stripe).filter(|part| is_distrusted(part.0)));
-            let distrusted = parts.iter().flat_map(|(_, part, _)| sectors_of(part)).collect();
-            // Only a file that is there can differ in a way that its checksums do not show.
-            let is_there = |file| differences.get(&file).is_some_and(|it| it.presence.is_some());
-            let trusts_checksums = self.hashes_files
-                && sink.sidecar.is_none()
-                && !self.parts(stripe).any(|part| is_there(part.0));
-            let (restored, own) =
-                Restorer { distrusted, trusts_checksums, ..self.restorer(&batch) }.restore(
-                    self.sidecar.header(stripe),
-                    &mut buffers,
-                    true,
-                )?;
-            let mut restored = restored.ok_or_else(|| {
-                Error::Invalid("its stripes are larger than their code allows".into())
-            })?;
-            report.add(&Report { sectors: 0, data_damaged: false, stored_damaged: false, ..own });
-            if !restored.is_right {
-                correct_single_bits(&mut restored.stripe);
-            } else if restored.has_erased {
-                for (file, ..) in parts {
-                    differences.entry(file).or_default().has_hidden_change = true;
-                }
-            }
-            is_whole &= restored.is_right;
-            self.share_out(stripe, &restored, &mut differences, sink);
-            if let Some(file) = sink.sidecar.filter(|_| restored.is_right) {
-                restored.renew(self.backend)?;
-                restored
-                    .stripe
-                    .write(&mut Folding { file, frame, offset: frame.stripe_start(stripe) })
-                    .map_err(Error::Write)?;
+            } else {
+                batch.fetch(&self.stream, deal, stripe..end, self.memory)?;
+                let (own, is_right) =
+                    self.mend_stripe(stripe, (&batch, &mut buffers), &mut differences, sink)?;
+                report.add(&own);
+                is_whole &= is_right;
             }
             (self.advance)(deal.length)?;
         }
@@ -162,6 +133,41 @@ impl Check<'_> {
         }
         (self.differences, self.report, self.is_whole) = (differences, report, is_whole);
         Ok(())
+    }
+
+    /// Returns the stripe's figures, and whether it came out right.
+    fn mend_stripe(
+        &self,
+        stripe: u64,
+        (batch, buffers): (&Batch, &mut Regions<Buffer>),
+        differences: &mut BTreeMap<usize, Difference>,
+        sink: &mut Sink<'_>,
+    ) -> Result<(Report, bool), Error> {
+        let is_distrusted = |file| differences.get(&file).is_some_and(Difference::is_distrusted);
+        let parts = Vec::from_iter(self.parts(stripe).filter(|part| is_distrusted(part.0)));
+        let distrusted = parts.iter().flat_map(|(_, part, _)| sectors_of(part)).collect();
+        let trusts_checksums = self.trusts_checksums && parts.is_empty();
+        let mut restorer = Restorer { distrusted, trusts_checksums, ..self.restorer(batch) };
+        let (restored, report) = restorer.restore(self.sidecar.header(stripe), buffers, true)?;
+        let mut restored = restored.ok_or_else(|| {
+            Error::Invalid("its stripes are larger than their code allows".into())
+        })?;
+        if !restored.is_right {
+            correct_single_bits(&mut restored.stripe);
+        } else if restored.has_erased {
+            for (file, ..) in parts {
+                differences.entry(file).or_default().has_hidden_change = true;
+            }
+        }
+        self.share_out(stripe, &restored, differences, sink);
+        if let Some(file) = sink.sidecar.filter(|_| restored.is_right) {
+            let frame = self.sidecar.frame();
+            restored.renew(self.backend)?;
+            let output = &mut Folding { file, frame, offset: frame.stripe_start(stripe) };
+            restored.stripe.write(output).map_err(Error::Write)?;
+        }
+        let figures = Report { sectors: 0, data_damaged: false, stored_damaged: false, ..report };
+        Ok((figures, restored.is_right))
     }
 
     fn restorer<'b>(&'b self, batch: &'b Batch) -> Restorer<'b> {
@@ -189,119 +195,5 @@ impl Check<'_> {
             related: true,
             ..restorer
         }
-    }
-
-    /// Gives each file that differs its part of a stripe.
-    fn share_out(
-        &self,
-        stripe: u64,
-        restored: &Restored<'_>,
-        differences: &mut BTreeMap<usize, Difference>,
-        sink: &mut Sink<'_>,
-    ) {
-        let (data, mut found) = (restored.stripe.data(), Vec::new());
-        for (file, part, within) in self.parts(stripe) {
-            let Some(known) = differences.get_mut(&file) else { continue };
-            known.unconfirmed |= !restored.is_right;
-            let (report, wanted) = (&mut known.report, (sink.wants)(file));
-            if wanted && !sink.only_damaged {
-                (sink.write)(file, within, &data[part.clone()]);
-            }
-            let mut present = None;
-            for sector in sectors_of(&part) {
-                let bytes = part.start.max(sector * SECTOR)..part.end.min((sector + 1) * SECTOR);
-                let own = bytes.start - part.start..bytes.end - part.start;
-                let offsets = within + own.start as u64..within + own.end as u64;
-                if !restored.holds(sector) || (known.has_hidden_change && !restored.is_right) {
-                    match report.lost.last_mut() {
-                        // Of an absent file, it is enough to know that some is lost.
-                        Some(last) if last.end == offsets.start || known.presence.is_none() => {
-                            *last = last.start.min(offsets.start)..last.end.max(offsets.end)
-                        }
-                        _ => report.lost.push(offsets.clone()),
-                    }
-                }
-                let may_hide = known.has_hidden_change && restored.is_right;
-                if !restored.findings.is_damaged(Region::Data, sector) && !may_hide {
-                    continue;
-                }
-                let present = *present.get_or_insert_with(|| {
-                    found.resize(part.len(), 0);
-                    self.stream.read_file(file, &mut found, within)
-                });
-                let found = &found[own.start.min(present)..own.end.min(present)];
-                if restored.is_right && *found == data[bytes.clone()] {
-                    continue;
-                }
-                report.damaged_sectors += 1;
-                restored.describe(bytes.start, found, found.len() < own.len(), &mut report.change);
-                if restored.is_right {
-                    report.bits_corrected += distance(found, &data[bytes.clone()]);
-                }
-                if wanted && sink.only_damaged && restored.is_right {
-                    (sink.write)(file, offsets.start, &data[bytes]);
-                }
-            }
-        }
-    }
-
-    fn complete(&self, file: usize, Difference { report, presence, .. }: &mut Difference) {
-        let (length, mut lost) =
-            (self.sidecar.list.entries[file].length, std::mem::take(&mut report.lost));
-        lost.sort_by_key(|range| range.start);
-        lost.into_iter().for_each(|range| report.lose(range));
-        let shifts = self.stream.shifts.get(&file);
-        report.shifted_places = shifts.map_or(0, |shifts| shifts.places());
-        report.sectors = length.div_ceil(SECTOR as u64);
-        report.damaged_sectors = report.damaged_sectors.min(report.sectors);
-        report.data_damaged = true;
-        let end = length.saturating_add_signed(shifts.map_or(0, |shifts| shifts.before(length)));
-        report.junk_bytes = presence.map_or(0, |found| found.size.saturating_sub(end));
-        report.unreadable_sectors =
-            self.stream.troubles().get(&file).map_or(0, |trouble| trouble.unreadable.len() as u64);
-        report.change.shifted = report.shifted_places > 0;
-        report.change.unreadable = report.unreadable_sectors > 0;
-    }
-
-    /// Gives the sink what lies outside the affected stripes, and all of a file that is intact.
-    fn copy_the_rest(&self, sink: &mut Sink<'_>) -> Result<(), Error> {
-        let (deal, frame, mut buffer) =
-            (self.sidecar.list.deal(), self.sidecar.frame(), Vec::new());
-        let is_affected = |stripe: u64| self.affected.contains(&stripe);
-        for (file, place) in
-            self.stream.places.iter().enumerate().filter(|(file, _)| (sink.wants)(*file))
-        {
-            let differs = self.differences.contains_key(&file);
-            for (part, at) in
-                runs(place.start, (place.end - place.start) as usize, |offset| deal.undealt(offset))
-            {
-                if !(differs && is_affected(at / deal.length)) {
-                    buffer.resize(part.len(), 0);
-                    self.stream.read_file(file, &mut buffer, part.start as u64);
-                    (sink.write)(file, part.start as u64, &buffer);
-                    (self.advance)(0)?;
-                }
-            }
-        }
-        let Some(file) = sink.sidecar.filter(|_| self.is_whole) else { return Ok(()) };
-        write_lists(
-            &self.sidecar.list,
-            &self.sidecar.list_header,
-            self.backend,
-            &mut Folding { file, frame, offset: 0 },
-        )?;
-        let mut buffers = Regions::default();
-        for stripe in (0..deal.stripes).filter(|&stripe| !is_affected(stripe)) {
-            // It is checked once more, since these are the bytes that will stay.
-            if !self.sidecar.is_intact(stripe, &mut buffers)? {
-                return Err(Error::Read(io::Error::other(
-                    "it changed while it was read; try again",
-                )));
-            }
-            let mut output = Folding { file, frame, offset: frame.stripe_start(stripe) };
-            let bytes = Regions::from_fn(|region| buffers[region].bytes());
-            self.sidecar.header(stripe).layout().write(bytes, &mut output).map_err(Error::Write)?;
-        }
-        Ok(())
     }
 }

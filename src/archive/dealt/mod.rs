@@ -7,7 +7,8 @@
 pub(crate) mod check;
 mod folded;
 mod forecast;
-pub(crate) mod mending;
+mod mending;
+pub(crate) mod sharing;
 mod shifted;
 pub(crate) mod sidecar;
 pub(crate) mod stream;

@@ -14,8 +14,9 @@ use crate::archive::format::frame::Frame;
 use crate::archive::format::header::{Header, Sealed};
 use crate::archive::format::layout::{ENTRIES_AT, Region, Regions, SECTOR};
 use crate::archive::format::list::{self, LIST_BYTES, List};
-use crate::archive::format::stripe::{Checksums, Stripe, listed};
+use crate::archive::format::stripe::{Stripe, listed};
 use crate::archive::mend::copies::OtherCopy;
+use crate::archive::mend::findings::Findings;
 use crate::archive::mend::relocate::Part;
 use crate::archive::mend::restorer::Restorer;
 use crate::archive::report::{Info, Report};
@@ -163,30 +164,47 @@ impl<'a> Sidecar<'a> {
         }
     }
 
-    /// Whether a stripe's tables and parity are as they were written. This needs none of its data.
+    /// Whether a stripe's tables and parity are as they were written.
     pub(super) fn is_intact(
         &self,
         number: u64,
         buffers: &mut Regions<Buffer>,
     ) -> Result<bool, Error> {
+        let is_whole =
+            |found: Findings| found.damaged(Region::Parity) + found.damaged(Region::Table) == 0;
+        Ok(self.findings(number, buffers)?.is_some_and(is_whole))
+    }
+
+    /// What would be found in a stripe whose data is right, without reading any of that. `None` if
+    /// its tables do not give the checksums that the list has a digest of.
+    pub(super) fn findings(
+        &self,
+        number: u64,
+        buffers: &mut Regions<Buffer>,
+    ) -> Result<Option<Findings>, Error> {
         let (mut stripe, mut loader) =
             (Stripe::new(self.header(number), buffers)?, Loader::default());
         loader.read_stored(&mut stripe, &mut Source::random(self.unfolded()))?;
-        let first_listed = |sector| stripe.listed(Region::Data, sector).next().unwrap_or(0);
-        let data = (0..stripe.layout.sectors.data)
-            .into_par_iter()
-            .with_min_len(4096)
-            .map(first_listed)
-            .collect();
-        let checksums = Checksums { data, ..loader.checksums };
-        Ok(list::digest(&checksums.data) == self.list.digests[number as usize]
-            && stripe.table(&checksums) == *stripe.bytes.table
-            && loader
-                .fetches
-                .parity
-                .iter()
-                .chain(&loader.fetches.table)
-                .all(|&fetch| fetch == Fetch::Whole))
+        let tables = stripe.bytes.table.chunks(SECTOR).enumerate();
+        let is_there = Vec::from_iter(tables.map(|(i, table)| stripe.is_pristine(i, table)));
+        // The first copy that is there, unless the next two outvote it.
+        let likeliest = |sector| {
+            let places = stripe.layout.entries(Region::Data, sector);
+            let places = places.filter(|place| is_there[place / SECTOR]);
+            let mut copies = listed(&stripe.header, stripe.bytes.table, places);
+            let first = copies.next().unwrap_or(0);
+            copies.next().filter(|&it| it != first && copies.next() == Some(it)).unwrap_or(first)
+        };
+        let sectors = stripe.layout.sectors.data;
+        loader.checksums.data =
+            (0..sectors).into_par_iter().with_min_len(4096).map(likeliest).collect();
+        if list::digest(&loader.checksums.data) != self.list.digests[number as usize] {
+            return Ok(None);
+        }
+        loader.fetches.data = vec![Fetch::Whole; sectors];
+        let mut findings = Findings::new(loader, 0);
+        findings.check(&stripe);
+        Ok(Some(findings))
     }
 
     /// Reads copies of one part of a stripe's table, until two in a row agree.

@@ -37,12 +37,14 @@ impl Mender<'_> {
     /// Returns whether the data is now right.
     pub(crate) fn mend(&mut self, stripe: &mut Stripe<'_>, suspect: &Regions<Vec<bool>>) -> bool {
         stripe.clear_padding();
+        // Parity may be made anew from the data, and no other hash would cover that.
+        let is_trusting = self.trusts_checksums
+            && suspect.data.contains(&true)
+            && !suspect.parity.contains(&true);
         let all_hold = |stripe: &Stripe<'_>| {
             (0..suspect.data.len()).all(|sector| !suspect.data[sector] || stripe.holds(sector))
         };
-        if self.solve(stripe, suspect)
-            && (self.trusts_checksums && all_hold(stripe) || stripe.hash_holds())
-        {
+        if self.solve(stripe, suspect) && (is_trusting && all_hold(stripe) || stripe.hash_holds()) {
             return true;
         }
         let code = self.plan.code();

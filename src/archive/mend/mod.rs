@@ -4,7 +4,7 @@ pub(crate) mod assess;
 pub(crate) mod change;
 pub(crate) mod copies;
 pub(crate) mod erasures;
-mod findings;
+pub(crate) mod findings;
 mod likeness;
 pub(crate) mod locate;
 pub(crate) mod mender;

@@ -113,10 +113,10 @@ impl<'a> Restorer<'a> {
             findings = self.load(&mut stripe)?;
             changed = self.mend(&mut stripe, &mut findings)?;
         }
-        let has_erased = changed.is_none() && self.can_erase(&stripe.header, &findings)?;
+        let has_erased = changed.is_none() && self.can_erase(&stripe.header, &findings.suspect)?;
         if has_erased {
             findings = self.load(&mut stripe)?;
-            self.distrusted.iter().for_each(|&sector| findings.suspect.data[sector] = true);
+            findings.suspect = self.with_distrusted(findings.suspect);
             changed = self.mend(&mut stripe, &mut findings)?;
         }
         add_damage(&mut report, &stripe.header, &findings, changed);
@@ -127,11 +127,15 @@ impl<'a> Restorer<'a> {
     }
 
     /// Whether some sectors are distrusted, and could be solved for with the suspect ones.
-    fn can_erase(&self, header: &Header, findings: &Findings) -> Result<bool, Error> {
-        let mut suspect = findings.suspect.clone();
+    fn can_erase(&self, header: &Header, suspect: &Regions<Vec<bool>>) -> Result<bool, Error> {
+        Ok(self.distrusted.iter().any(|&sector| !suspect.data[sector])
+            && Erasures::new(header, &self.with_distrusted(suspect.clone()))
+                .are_solvable(plan_of(header)?.code(), self.backend))
+    }
+
+    fn with_distrusted(&self, mut suspect: Regions<Vec<bool>>) -> Regions<Vec<bool>> {
         self.distrusted.iter().for_each(|&sector| suspect.data[sector] = true);
-        Ok(suspect.data != findings.suspect.data
-            && Erasures::new(header, &suspect).are_solvable(plan_of(header)?.code(), self.backend))
+        suspect
     }
 
     /// The most bytes of a stripe that any copy of one of its files has.

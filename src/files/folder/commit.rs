@@ -7,7 +7,7 @@ use super::staging::{IN_THE_WAY, Staging};
 use crate::archive::{self, Report};
 use crate::files::error::{Cause, Error};
 use crate::files::outcome::{Outcome, Status};
-use crate::files::system::marker::{self};
+use crate::files::system::marker;
 use crate::files::system::output::Output;
 use crate::files::system::temporary::Existing;
 

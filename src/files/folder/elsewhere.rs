@@ -1,23 +1,22 @@
 //! Repairing into another folder or file.
 
-use super::commit::{Repaired, commit, healed, lost};
-use crate::files::system::sparse::write_at;
 use std::fs::{self, File};
-use std::io;
-use std::io::Seek;
+use std::io::{self, Seek};
 use std::path::Path;
 
+use super::commit::{Repaired, commit, healed, lost};
 use super::examine::{Examiner, Member};
-use super::staging::Staging;
+use super::staging::{Staging, is_right};
 use crate::archive::Report;
 use crate::archive::dealt::check::Check;
-use crate::archive::dealt::mending::Sink;
+use crate::archive::dealt::sharing::Sink;
 use crate::files::context::Context;
 use crate::files::error::{Cause, Error};
 use crate::files::outcome::{Outcome, Status};
 use crate::files::system::access::Access;
 use crate::files::system::input::Input;
 use crate::files::system::output::{Output, canonical, resolve};
+use crate::files::system::sparse::write_at;
 use crate::files::system::temporary::Existing;
 
 /// Writes all that the job is about as it was protected, and leaves the originals alone.
@@ -63,15 +62,9 @@ pub(super) fn write_elsewhere(
         }
     }
     let mut staging = Staging::new(output, examiner.entries, author);
-    let write =
-        &mut |number: usize, offset: u64, bytes: &[u8]| staging.write(number, offset, bytes, true);
-    let mut sink = Sink {
-        wants: &|number| examiner.concerns(number),
-        only_damaged: false,
-        write,
-        sidecar: None,
-    };
-    check.mend(&mut sink).map_err(Error::of_sidecar(&stored.path, output))?;
+    staging
+        .fill(check, &|number| examiner.concerns(number).then_some(true), None)
+        .map_err(Error::of_sidecar(&stored.path, output))?;
     let mut members = examiner.members(check);
     let were_intact: Vec<bool> =
         members.iter().map(|member| member.outcome.status == Status::Intact).collect();
@@ -119,28 +112,24 @@ fn write_one_elsewhere(
     output.give_to_owner_of(stored);
     let spool =
         (!output.is_new()).then(tempfile::tempfile).transpose().map_err(Error::writing(path))?;
-    let (file, mut written): (&File, io::Result<()>) =
-        (spool.as_ref().unwrap_or(output.file()), Ok(()));
-    let write = &mut |_, offset: u64, bytes: &[u8]| {
-        if written.is_ok() {
-            written = write_at(file, offset, bytes, true);
+    let mut file: &File = spool.as_ref().unwrap_or(output.file());
+    let is_right = loop {
+        let (wants, mut written) = (&|wanted| wanted == number, Ok(()));
+        let write = &mut |_, offset: u64, bytes: &[u8]| {
+            if written.is_ok() {
+                written = write_at(file, offset, bytes, true);
+            }
+        };
+        check
+            .mend(&mut Sink { wants, only_damaged: false, write, sidecar: None })
+            .map_err(Error::of_sidecar(&stored.path, path))?;
+        let is_right =
+            written.and_then(|()| is_right(file, entry)).map_err(Error::writing(path))?;
+        if is_right || !check.grow_warier([number]) {
+            break is_right;
         }
     };
-    check
-        .mend(&mut Sink {
-            wants: &|wanted| wanted == number,
-            only_damaged: false,
-            write,
-            sidecar: None,
-        })
-        .map_err(Error::of_sidecar(&stored.path, path))?;
-    let hash = || {
-        written.and_then(|()| file.set_len(entry.length))?;
-        { file }.rewind()?;
-        let hash = blake3::Hasher::new().update_reader(file)?.finalize();
-        { file }.rewind().map(|()| hash)
-    };
-    let is_right = hash().map_err(Error::writing(path))? == entry.hash;
+    file.rewind().map_err(Error::writing(path))?;
 
     let mut members = examiner.members(check);
     let outcome = members.pop().expect("the file is a member").outcome;

@@ -10,7 +10,7 @@ use super::examine::{Examiner, Member};
 use super::scene::hash_of;
 use super::staging::Staging;
 use crate::archive::dealt::check::Check;
-use crate::archive::dealt::mending::Sink;
+use crate::archive::dealt::sharing::Sink;
 use crate::files::context::Context;
 use crate::files::error::{Cause, Error};
 use crate::files::outcome::{Outcome, Status};
@@ -31,7 +31,7 @@ pub(super) fn repair(
 ) -> Result<Repaired, Error> {
     let (options, scene) = (context.options, examiner.scene);
     let author = Access::to_inherit(&stored.file).map_err(Error::reading(&stored.path))?;
-    check.hashes_files = !options.in_place;
+    check.trusts_checksums = !options.in_place && !options.salvage;
     if let Some(output) = &options.output {
         return write_elsewhere(context, examiner, check, (output, stored, author));
     }
@@ -71,16 +71,9 @@ pub(super) fn repair(
         scene.root.clone()
     };
     let mut staging = Staging::new(&root, examiner.entries, author.clone());
-    let write = &mut |number: usize, offset: u64, bytes: &[u8]| {
-        staging.write(number, offset, bytes, wanted[&number])
-    };
-    let mut sink = Sink {
-        wants: &|number| wanted.contains_key(&number),
-        only_damaged: false,
-        write,
-        sidecar: sidecar.as_ref().map(Output::file),
-    };
-    check.mend(&mut sink).map_err(Error::of_sidecar(&stored.path, &stored.path))?;
+    staging
+        .fill(check, &|number| wanted.get(&number).copied(), sidecar.as_ref().map(Output::file))
+        .map_err(Error::of_sidecar(&stored.path, &stored.path))?;
 
     let (mut members, report) = (examiner.members(check), check.report.clone());
     for member in members.iter_mut().filter(|member| member.is_due && !options.force) {

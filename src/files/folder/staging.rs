@@ -2,11 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
+
 use super::paths::{Spellings, find, folders_of, local, nearest_folder};
-use super::scene::hash_of;
+use crate::archive;
+use crate::archive::dealt::check::Check;
+use crate::archive::dealt::sharing::Sink;
 use crate::archive::format::list::Entry;
 use crate::files::error::Error;
 use crate::files::system::access::{Access, PRIVATE};
@@ -24,6 +28,8 @@ pub(super) struct Staging<'a> {
     /// Who owns the sidecar.
     author: Access,
     files: HashMap<usize, Result<Temporary, Error>>,
+    /// Whether each has its recorded hash, as far as that is known.
+    hashed: HashMap<usize, bool>,
     /// The one file that is open.
     open: Option<(usize, File)>,
     /// The folders that were made, which stay private until all is in them.
@@ -42,6 +48,7 @@ impl<'a> Staging<'a> {
             entries,
             author,
             files: HashMap::new(),
+            hashed: HashMap::new(),
             open: None,
             made: BTreeSet::new(),
             spellings: Spellings::default(),
@@ -51,8 +58,41 @@ impl<'a> Staging<'a> {
         }
     }
 
+    /// Mends the stripes, and writes the sidecar and the files of which `is_sparse` says whether
+    /// they may have holes.
+    pub(super) fn fill(
+        &mut self,
+        check: &mut Check<'_>,
+        is_sparse: &dyn Fn(usize) -> Option<bool>,
+        sidecar: Option<&File>,
+    ) -> Result<(), archive::Error> {
+        loop {
+            // A file that is right is left alone by a later try.
+            let mut right = std::mem::take(&mut self.hashed);
+            right.retain(|_, is_right| *is_right);
+            let wants = &|number| is_sparse(number).is_some() && !right.contains_key(&number);
+            let write = &mut |number: usize, offset: u64, bytes: &[u8]| {
+                self.write(number, offset, bytes, is_sparse(number) == Some(true))
+            };
+            check.mend(&mut Sink { wants, only_damaged: false, write, sidecar })?;
+            self.open = None;
+            // An error comes again when the file is prepared.
+            let written = self.files.par_iter().filter(|(number, _)| !right.contains_key(number));
+            let hashed = written.filter_map(|(&number, temporary)| {
+                let file = reopen(temporary.as_ref().ok()?).ok()?;
+                Some((number, is_right(&file, &self.entries[number]).ok()?))
+            });
+            self.hashed = hashed.collect();
+            self.hashed.extend(right);
+            let wrong = self.hashed.iter().filter(|(_, is_right)| !**is_right);
+            if !check.grow_warier(wrong.map(|(&number, _)| number)) {
+                return Ok(());
+            }
+        }
+    }
+
     /// A failure waits until the file is [prepared](Self::prepare).
-    pub(super) fn write(&mut self, number: usize, offset: u64, bytes: &[u8], is_sparse: bool) {
+    fn write(&mut self, number: usize, offset: u64, bytes: &[u8], is_sparse: bool) {
         let path = self.root.to_owned();
         let written = self.file(number).map(|file| write_at(file, offset, bytes, is_sparse));
         if let Some(Err(error)) = written {
@@ -70,10 +110,9 @@ impl<'a> Staging<'a> {
         if self.open.as_ref().is_none_or(|(open, _)| *open != number) {
             self.open = None;
             let opened = match self.files.remove(&number) {
-                Some(Ok(temporary)) => {
-                    let file = File::options().read(true).write(true).open(temporary.path());
-                    file.map(|file| (file, temporary)).map_err(Error::writing(self.root))
-                }
+                Some(Ok(temporary)) => reopen(&temporary)
+                    .map(|file| (file, temporary))
+                    .map_err(Error::writing(self.root)),
                 Some(Err(error)) => Err(error),
                 None => self.create(number),
             };
@@ -107,7 +146,7 @@ impl<'a> Staging<'a> {
         }
     }
 
-    /// Gives a file its length, time and access: that of the file it replaces, or the recorded one.
+    /// Gives a file its time and access: that of the file it replaces, or the recorded one.
     /// Returns whether it has the recorded hash.
     pub(super) fn prepare(
         &mut self,
@@ -125,10 +164,9 @@ impl<'a> Staging<'a> {
         let (open, temporary) = (self.open.take(), self.files.remove(&number));
         let temporary = temporary.expect("asking for a file leaves it or its error")?;
         let (_, file) = open.expect("a file without an error is open");
-        let hash = file
-            .set_len(entry.length)
-            .and_then(|()| hash_of(temporary.path()))
-            .map_err(Error::writing(&path))?;
+        let known = self.hashed.get(&number).copied();
+        let is_right =
+            known.map_or_else(|| is_right(&file, entry), Ok).map_err(Error::writing(&path))?;
         let _ = file.set_modified(entry.modified.time());
         access.bestow(&file);
         self.files.insert(number, Ok(temporary));
@@ -137,7 +175,7 @@ impl<'a> Staging<'a> {
             Some(device) => _ = self.unsynced.insert(device, file),
             None => sync(&file).map_err(Error::writing(&path))?,
         }
-        Ok(hash == entry.hash)
+        Ok(is_right)
     }
 
     /// Makes the prepared files last, before any takes the place of another.
@@ -206,6 +244,17 @@ impl<'a> Staging<'a> {
         }
         Ok(())
     }
+}
+
+fn reopen(temporary: &Temporary) -> io::Result<File> {
+    File::options().read(true).write(true).open(temporary.path())
+}
+
+/// Gives a written file its length, and says whether it then has its recorded hash.
+pub(super) fn is_right(mut file: &File, entry: &Entry) -> io::Result<bool> {
+    file.set_len(entry.length)?;
+    file.rewind()?;
+    Ok(blake3::Hasher::new().update_reader(file)?.finalize() == entry.hash)
 }
 
 /// `None` where a whole file system cannot be synced.

@@ -30,6 +30,27 @@ fn a_change_that_keeps_its_checksum_is_repaired() {
 }
 
 #[test]
+fn a_change_that_keeps_its_checksum_is_repaired_beside_plain_damage() {
+    // The plain damage is in the same stripe, or in another of two.
+    let span = Some(files::Span::Bytes(2 << 20));
+    for (span, sector) in [(None, 0), (None, 14), (span, 0), (span, 14)] {
+        let mut place = Place::protected(60, 10, span);
+        place.decay(3, |bytes| {
+            hide_a_change(bytes);
+            bytes[4096 * sector..][..2000].fill(0);
+        });
+        let single = place.top().join("single");
+        (place.options.sidecar, place.options.output) =
+            (Some(place.sidecar()), Some(single.clone()));
+        files::repair(place.file(3), &place.options).unwrap();
+        assert!(fs::read(single).unwrap() == Place::content(3), "{span:?}, sector {sector}");
+        place.options = Options::default();
+        assert_eq!(place.states(files::repair), [Repaired; 2], "{span:?}, sector {sector}");
+        assert!(place.is_whole());
+    }
+}
+
+#[test]
 fn an_edit_that_keeps_its_checksum_does_not_spoil_another_repair() {
     let place = Place::protected(60, 10, None);
     let mut bytes = Place::content(3);
@@ -81,6 +102,28 @@ fn a_file_that_is_cut_to_the_length_of_another_has_not_moved() {
 }
 
 #[test]
+fn a_deleted_folder_comes_back_under_a_name_that_ends_in_a_slash() {
+    let place = Place::protected(3, 100, None);
+    fs::remove_dir_all(place.top().join("d")).unwrap();
+    let outcomes = files::repair(place.top().join("d/"), &place.options).unwrap();
+    assert_eq!(super::statuses(&outcomes), [Repaired; 4]);
+    assert!(place.is_whole());
+}
+
+#[test]
+fn the_options_of_an_update_do_not_change_a_repair() {
+    let mut place = Place::protected(1, 100, None);
+    place.options.update = true;
+    files::protect(place.file(0), &place.options).unwrap();
+    let mut bytes = Place::content(0);
+    bytes[77] ^= 1;
+    fs::write(place.file(0), bytes).unwrap();
+    let outcomes = files::repair(place.file(0), &place.options).unwrap();
+    assert_eq!(super::statuses(&outcomes), [Repaired]);
+    assert!(place.is_whole());
+}
+
+#[test]
 fn a_recursive_scrub_takes_a_protected_folder_as_a_whole() {
     let (place, mut options) = (Place::protected(6, 10, None), Options::default());
     place.decay(3, |bytes| bytes[77] ^= 1);
@@ -96,6 +139,15 @@ fn a_recursive_scrub_takes_a_protected_folder_as_a_whole() {
     assert!(place.is_whole());
     fs::write(place.sidecar(), "").unwrap();
     assert!(files::verify(place.top(), &options).unwrap().iter().any(|it| it.error.is_some()));
+}
+
+/// Blanks so many sectors in the middle of the sidecar, and flips a bit.
+fn rot_the_sidecar(place: &Place, sectors: usize) {
+    let mut bytes = fs::read(place.sidecar()).unwrap();
+    let middle = bytes.len() / 8192 * 4096;
+    bytes[middle..][..4096 * sectors].fill(0);
+    bytes[middle - 77] ^= 1;
+    fs::write(place.sidecar(), bytes).unwrap();
 }
 
 /// The bytes that a call reads, when all of it runs on one thread.
@@ -132,6 +184,18 @@ fn verify_reads_the_intact_files_once_whatever_has_become_of_the_others() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn verify_reads_the_files_once_when_the_sidecar_is_damaged() {
+    let place = Place::protected(200, 5, Some(files::Span::Bytes(4 << 20)));
+    let intact = bytes_read(|| assert_eq!(place.states(files::verify), []));
+    rot_the_sidecar(&place, 8);
+    fs::remove_file(place.file(9)).unwrap();
+    let changed = bytes_read(|| assert_eq!(place.states(files::verify), [Missing, Repairable]));
+    // The sidecar, which is read up to twice more, is a fifth of one stripe.
+    assert!(changed < intact + (2 << 20), "{changed} bytes, against {intact}");
+}
+
+#[test]
 fn verify_counts_all_wrong_bits_or_none() {
     let place = Place::protected(80, 10, None);
     let bits = || {
@@ -146,14 +210,19 @@ fn verify_counts_all_wrong_bits_or_none() {
 
 #[test]
 fn verify_foretells_exactly_which_losses_are_repaired() {
-    let mut outcomes = Vec::new();
-    for lost in 4..10 {
-        let place = Place::protected(80, 10, None);
-        (0..lost).for_each(|number| fs::remove_file(place.file(7 * number)).unwrap());
-        let is_foretold = place.states(files::verify).last() == Some(&Repairable);
-        place.states(files::repair);
-        assert_eq!(is_foretold, place.is_whole(), "{lost} files");
-        outcomes.push(is_foretold);
+    for sectors in [None, Some(30)] {
+        let mut outcomes = Vec::new();
+        for lost in 2..10 {
+            let place = Place::protected(80, 10, None);
+            (0..lost).for_each(|number| fs::remove_file(place.file(7 * number)).unwrap());
+            sectors.inspect(|&sectors| rot_the_sidecar(&place, sectors));
+            let [foretold, done] = [files::verify, files::repair]
+                .map(|task| task(place.top().join("d"), &place.options).unwrap().pop().unwrap());
+            assert_eq!(foretold.status == Repairable, place.is_whole(), "{lost} files");
+            let damaged = [foretold, done].map(|own| own.report.unwrap().damaged_sectors);
+            assert_eq!(damaged[0], damaged[1], "{lost} files");
+            outcomes.push(place.is_whole());
+        }
+        assert!(outcomes.contains(&true) && outcomes.contains(&false), "{outcomes:?}");
     }
-    assert!(outcomes.contains(&true) && outcomes.contains(&false), "{outcomes:?}");
 }
