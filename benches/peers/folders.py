@@ -33,6 +33,7 @@ class Folder:
         weights = [draw.uniform(0.1, 1.9) for _ in range(files)]
         scale = size / sum(weights)
         self.lost: dict[Path, bytes] = {}
+        self.times: dict[Path, int] = {}
         for number, weight in enumerate(weights):
             path, data = Path(f"d/{number // 100}/{number}.bin"), os.urandom(int(weight * scale))
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,6 +41,7 @@ class Folder:
             # A small file costs up to two sectors more than its size.
             if draw.random() < LOST_SHARE * len(data) / (len(data) + 8192):
                 self.lost[path] = hashlib.sha256(data).digest()
+                self.times[path] = path.stat().st_mtime_ns
 
     def check(self) -> None:
         if any(hashlib.sha256(path.read_bytes()).digest() != h for path, h in self.lost.items()):
@@ -51,17 +53,17 @@ class Folder:
             path.unlink()
 
     def decay(self) -> None:
-        """Gives those files a blank sector and a flipped bit, and keeps their times."""
+        """Gives those files a blank sector and a flipped bit, and their first times."""
         self.check()
         remove("d/*/*.damaged", "d/*/*.bin.1")()
         draw = random.Random(2)
-        for path in self.lost:
-            data, times = bytearray(path.read_bytes()), path.stat()
+        for path, modified in self.times.items():
+            data = bytearray(path.read_bytes())
             start = draw.randrange(len(data) // SECTOR) * SECTOR
             data[start : start + SECTOR] = bytes(SECTOR)
             data[draw.randrange(len(data))] ^= 1
             path.write_bytes(data)
-            os.utime(path, ns=(times.st_atime_ns, times.st_mtime_ns))
+            os.utime(path, ns=(modified, modified))
 
 
 def against_par2(rounds: int) -> None:
