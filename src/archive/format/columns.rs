@@ -28,7 +28,7 @@ use crate::simd::{Backend, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES, enable};
 const SCRATCH_BYTES: usize = 48 << 20;
 /// Planes are far apart, so each visit to one takes up to this many bytes, for several blocks.
 const VISIT_BYTES: usize = 256;
-/// The blocks of one visit stay within this size.
+/// The blocks of one visit stay within this size, unless that would leave part of a line unread.
 const GROUP_BYTES: usize = 2 << 20;
 /// No hardware prefetcher follows such strides, so this many cache lines are asked for in advance.
 const LINES_AHEAD: usize = 64;
@@ -125,7 +125,7 @@ impl Band<'_> {
         mut work: impl FnMut(&mut [V]) -> bool,
     ) -> u64 {
         let size = self.plan.planes();
-        let blocks = (GROUP_BYTES / (size * V::BYTES)).clamp(1, VISIT_BYTES / V::BYTES);
+        let blocks = (GROUP_BYTES / size).clamp(CACHE_LINE, VISIT_BYTES) / V::BYTES;
         let (mut changed, mut going) = (0, true);
         for start in range.clone().step_by(blocks * V::BYTES) {
             let bytes = start - self.range.start
