@@ -101,8 +101,8 @@ impl Piece {
         self.range.len()
     }
 
-    /// The bytes. On Linux they are faulted in by one call, which is faster than page by page, and
-    /// which turns an unreadable page into an error where touching it would raise SIGBUS.
+    /// The bytes. On Linux they are faulted in by one call, which turns an unreadable page into an
+    /// error where touching it would raise SIGBUS. That is worth the few percent that it can cost.
     pub(super) fn load(&self) -> io::Result<&[u8]> {
         #[cfg(target_os = "linux")]
         if let Err(error) =
