@@ -76,6 +76,12 @@ impl Newcomers {
         self.paths.is_empty()
     }
 
+    /// The only one of this length and time, if there is just one.
+    pub(super) fn twin(&self, mark: &Mark<'_>) -> Option<usize> {
+        let twins = self.by_clue.get(&Clue::LengthAndTime(mark.length, mark.modified))?;
+        twins.front().copied().filter(|twin| twins.len() == 1 && self.paths.contains_key(twin))
+    }
+
     /// The likeliest first. `samples` has checksums of the missing file's sectors, by offset.
     pub(super) fn candidates(&mut self, missing: &Mark<'_>, samples: &[(u64, u32)]) -> Vec<usize> {
         let length = missing.length;
@@ -129,15 +135,16 @@ pub(super) fn sample(path: &Path, offset: u64, length: u64) -> Option<u32> {
     Some(crc32fast::hash(&sector))
 }
 
-/// Whether a file of `size` bytes is the missing one, now that the two have been compared. Being
-/// wrong here would have another file written over, so most of it must agree.
-pub(super) fn is_the_same(verdict: Verdict, report: &Report, size: u64) -> bool {
+/// Whether a file of `size` bytes is the missing one of `length`, now that the two have been
+/// compared. Being wrong here would have another file written over, so most of both must agree.
+pub(super) fn is_the_same(verdict: Verdict, report: &Report, size: u64, length: u64) -> bool {
+    let cut = length.saturating_sub(size);
     let was_compared = report.is_recoverable() || size >= SECTOR as u64;
     let share = if report.change.looks_like_decay() { 2 } else { 4 };
     match verdict {
         Verdict::Intact => true,
         Verdict::Damaged | Verdict::Doubtful => {
-            was_compared && !report.unrelated && share * report.change.size() < size
+            was_compared && !report.unrelated && share * (report.change.size() + cut) < size + cut
         }
         Verdict::Edited | Verdict::Missing => false,
     }

@@ -36,7 +36,8 @@ impl Targets {
         (options.recursive, options.sidecar, options.memory) =
             (self.recursive, self.sidecar, self.memory);
         (options.force, options.backend) = (global.force, global.backend());
-        let to_stdout = options.output.as_deref().is_some_and(wozen::files::Output::is_standard);
+        let written = if task == Task::Protect { &options.sidecar } else { &options.output };
+        let to_stdout = written.as_deref().is_some_and(wozen::files::Output::is_standard);
         let (mut worst, mut totals, mut is_notable) = (Ok(Status::Done), BTreeMap::new(), false);
         let progress = global.progress(None);
         let job = Job::new(task, &options).with_watcher(progress.watcher());

@@ -163,7 +163,8 @@ impl Examiner<'_> {
             };
         }
         let mut verdict = Facts::of(&report, self.time(number), size, Some(entry.length)).verdict();
-        if self.is_moved(number) && (is_named || !is_the_same(verdict, &report, size)) {
+        if self.is_moved(number) && (is_named || !is_the_same(verdict, &report, size, entry.length))
+        {
             (location, report.data_damaged, report.unrelated) = (None, true, false);
         }
         if location.is_none() {

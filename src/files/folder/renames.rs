@@ -1,5 +1,5 @@
-//! The moves that a length and a time identify, with no file read: those that keep a file's name,
-//! and those that give it another listed one.
+//! The moves that a length and a time identify: those that keep a file's name, those that give it
+//! another listed one, and those that leave its name to a new file.
 
 use std::collections::{HashMap, HashSet};
 
@@ -18,11 +18,13 @@ struct Taking {
 }
 
 impl Renames {
-    /// `locations` has each listed entry's number among those that are `present`.
+    /// `locations` has each listed entry's number among those that are `present`. `differs`
+    /// compares the contents of one of each.
     pub(super) fn follow(
         listed: &[Entry],
         present: &[Entry],
         is_hidden: impl Fn(usize) -> bool,
+        differs: impl Fn(usize, usize) -> bool,
         locations: &mut [Option<usize>],
     ) -> Self {
         let mark = |entry: &Entry| (entry.length, entry.modified.as_held());
@@ -48,7 +50,12 @@ impl Renames {
             let left = locations[taker];
             if let Some(&owner) = owners.get(&found) {
                 takings.insert(owner, Taking { taker, found, left });
-            } else if left.is_some() || name_of(&listed[taker]) != name_of(&present[found]) {
+            } else if let Some(left) = left {
+                // An edit with an intact backup is only an edit. A rotted one needs the parity.
+                if present[left].modified == mark(&listed[taker]).1 || !differs(taker, found) {
+                    continue;
+                }
+            } else if name_of(&listed[taker]) != name_of(&present[found]) {
                 continue;
             }
             moves.push((taker, found));

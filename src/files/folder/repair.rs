@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use super::commit::{Repaired, check_unchanged, commit, healed};
 use super::elsewhere::write_elsewhere;
 use super::examine::{Examiner, Member};
-use super::scene::hash_of;
+use super::scene::{Scene, hash_of};
 use super::staging::Staging;
 use crate::archive::dealt::check::Check;
 use crate::archive::dealt::sharing::Sink;
@@ -143,12 +143,15 @@ fn patch(
     }
     let paths: HashMap<usize, PathBuf> =
         members.iter().map(|member| (member.number, member.outcome.path.clone())).collect();
+    let Scene { tree, locations, .. } = examiner.scene;
+    let size = |number: usize| locations[number].map_or(0, |found| tree.entries[found].length);
+    let admit = |number: usize| Patient::open(&paths[&number], size(number), true);
     let (mut open, mut failures) = (None::<(usize, Patient)>, HashMap::new());
     let write = &mut |number: usize, offset: u64, bytes: &[u8]| {
         let patient = open
             .take()
             .filter(|(open, _)| *open == number)
-            .map_or_else(|| Patient::open(&paths[&number], true), |(_, patient)| Ok(patient));
+            .map_or_else(|| admit(number), |(_, patient)| Ok(patient));
         match patient.and_then(|mut patient| patient.write(offset, bytes).map(|()| patient)) {
             Ok(patient) => open = Some((number, patient)),
             Err(error) => _ = failures.insert(number, error),
@@ -168,7 +171,7 @@ fn patch(
     for member in members {
         let (entry, path) = (&examiner.entries[member.number], member.outcome.path.clone());
         let finish = || {
-            Patient::open(&path, true)?
+            admit(member.number)?
                 .finish(entry.length, Some(entry.modified.time()))
                 .and_then(|()| hash_of(&path))
         };

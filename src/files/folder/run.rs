@@ -28,6 +28,7 @@ use crate::files::options::{Span, Task};
 use crate::files::outcome::{Outcome, Status};
 use crate::files::system::input::Input;
 use crate::files::system::names::{sidecar_of, without_sidecar_suffix};
+use crate::files::system::output::Output;
 use crate::files::targets::Target;
 use crate::files::verdict::Verdict;
 
@@ -64,7 +65,8 @@ pub(crate) fn run(
         }
     })?;
 
-    let (scene, entries) = (Scene::read(context, target, &sidecar)?, sidecar.list.entries.clone());
+    let mut scene = Scene::read(context, target, &sidecar)?;
+    let (obstacles, entries) = (scene.take_obstacles(), sidecar.list.entries.clone());
     let examiner = Examiner { target, scene: &scene, entries: &entries };
     let presences = Vec::from_iter((0..entries.len()).map(|number| examiner.presence(number)));
     let info = sidecar.info();
@@ -122,10 +124,31 @@ pub(crate) fn run(
     drop(check);
     drop((stored, sidecars));
 
-    if task == Task::Protect && options.update {
-        return update(context, &examiner, members, report, info);
+    let mut outcomes = match sidecar {
+        _ if task == Task::Protect && options.update => {
+            update(context, &examiner, members, report, info)?
+        }
+        Some(sidecar) => commit_sidecar(&examiner, members, report, sidecar)?,
+        None => examiner.conclude(members, report, |own| own),
+    };
+    // Writing a new sidecar has met the same obstacles.
+    if let Some(own) = outcomes.pop_if(|own| own.protection.is_none()) {
+        let listed_in = Some(target.sidecar.clone());
+        outcomes.extend(obstacles.into_iter().map(|error| Outcome {
+            listed_in: listed_in.clone(),
+            ..Outcome::failed(&error.path.clone(), error)
+        }));
+        outcomes.push(own);
     }
-    let Some(sidecar) = sidecar else { return Ok(examiner.conclude(members, report, |own| own)) };
+    Ok(outcomes)
+}
+
+fn commit_sidecar(
+    examiner: &Examiner<'_>,
+    members: Vec<Member>,
+    report: Report,
+    sidecar: Output,
+) -> Result<Vec<Outcome>, Error> {
     let kept = sidecar.commit_keeping()?;
     Ok(examiner.conclude(members, Report { stored_damaged: false, ..report }, |mut own| {
         own.report.iter_mut().for_each(|report| report.stored_damaged = true);
@@ -133,7 +156,7 @@ pub(crate) fn run(
         {
             (own.status, own.needs_attention) = (Status::Repaired, false);
         }
-        own.written.push(target.sidecar.clone());
+        own.written.push(examiner.target.sidecar.clone());
         own.kept.extend(kept);
         own
     }))

@@ -61,8 +61,11 @@ impl Scene {
         let mut scene =
             Self { root, tree, places: list::places(entries), locations, hidden, subject };
         let is_hidden = |file: usize| scene.hidden.contains_key(&file);
+        let differs = |file: usize, found: usize| {
+            hash_of(&scene.tree.paths[found]).is_ok_and(|hash| hash != entries[file].hash)
+        };
         let renames =
-            Renames::follow(entries, &scene.tree.entries, is_hidden, &mut scene.locations);
+            Renames::follow(entries, &scene.tree.entries, is_hidden, differs, &mut scene.locations);
         scene.guess_moves(context, sidecar)?;
         renames.give_back(&mut scene.locations);
         scene
@@ -72,6 +75,14 @@ impl Scene {
             .filter(|&&found| scene.tree.entries[found].length > 0)
             .for_each(|&found| forget_cached(&scene.tree.paths[found]));
         Ok(scene)
+    }
+
+    /// Takes the errors of what could not be looked into, and hides no listed file.
+    pub(super) fn take_obstacles(&mut self) -> Vec<Error> {
+        let mut errors = std::mem::take(&mut self.tree.errors);
+        let hides = |error: &Error| self.hidden.values().any(|path| path.starts_with(&error.path));
+        errors.retain(|error| self.subject == 0 && !hides(error));
+        errors
     }
 
     pub(super) fn is_hidden(&self, file: usize) -> bool {

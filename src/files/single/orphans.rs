@@ -1,8 +1,9 @@
 //! Sidecars whose file has moved: finding it again, and taking the sidecar there.
 
+use std::fs::Metadata;
 use std::path::Path;
 
-use crate::archive::Archive;
+use crate::archive::{Archive, Report};
 use crate::files::context::Context;
 use crate::files::error::{Cause, Error};
 use crate::files::moves::{Mark, Newcomers, is_the_same};
@@ -17,6 +18,9 @@ use crate::files::targets::Target;
 type Work<'a> = &'a dyn Fn(&Target) -> Result<Vec<Outcome>, Error>;
 
 /// Joins each missing file with the unprotected one that it has become, if there is one.
+///
+/// So too a file whose name a new one has taken, as when logs are rotated, if it has rotted. That
+/// would otherwise pass for an edit, and an update would give up the parity.
 pub(crate) fn find_their_files(
     context: &Context<'_>,
     targets: &mut Vec<Result<Target, Error>>,
@@ -33,10 +37,6 @@ pub(crate) fn find_their_files(
             .map(|(number, target)| (number, target.clone()))
             .collect()
     };
-    let orphans = found(targets, &|target| target.size == 0 && target.is_missing());
-    if orphans.is_empty() {
-        return Ok(());
-    }
     let mut newcomers = Newcomers::default();
     for (number, Target { path, size, .. }) in found(targets, &|target| !target.has_sidecar()) {
         if let (Some(name), Ok(modified)) =
@@ -45,9 +45,14 @@ pub(crate) fn find_their_files(
             newcomers.add(number, &path, &Mark { name, length: size, modified: modified.into() });
         }
     }
+    if newcomers.is_empty() {
+        return Ok(());
+    }
+    let orphans = found(targets, &|target| target.is_missing() || is_newer_than_sidecar(target));
 
     // Of files that are nearly alike, each should get its own sidecar. So exact matches go first.
     let (mut matched, mut near) = (Vec::new(), Vec::new());
+    let length = |report: &Report| report.info.as_ref().map_or(0, |info| info.length);
     for (number, orphan) in orphans {
         context.advance(0).map_err(Error::of_archive(&orphan.path, &orphan.path))?;
         for candidate in candidates(&mut newcomers, &orphan).unwrap_or_default() {
@@ -59,11 +64,11 @@ pub(crate) fn find_their_files(
             };
             match examine(&pair).map(|mut outcomes| outcomes.pop()) {
                 Ok(Some(Outcome { verdict: Some(verdict), report: Some(report), .. }))
-                    if is_the_same(verdict, &report, pair.size) =>
+                    if is_the_same(verdict, &report, pair.size, length(&report)) =>
                 {
                     if report.data_damaged {
                         near.push((report.change.size(), number, candidate, pair));
-                    } else if report.is_recoverable() {
+                    } else if report.is_recoverable() && orphan.is_missing() {
                         newcomers.take(candidate);
                         matched.push((number, candidate, pair));
                         break;
@@ -81,8 +86,14 @@ pub(crate) fn find_their_files(
         .into_iter()
         .chain(near.into_iter().map(|(_, orphan, file, pair)| (orphan, file, pair)))
     {
-        if !is_gone[orphan] && !is_taken[file] {
-            (is_gone[orphan], is_taken[file], targets[file]) = (true, true, Ok(pair));
+        if is_taken[orphan] || is_taken[file] {
+            continue;
+        }
+        (is_taken[orphan], is_taken[file], targets[file]) = (true, true, Ok(pair));
+        is_gone[orphan] = targets[orphan].as_ref().is_ok_and(Target::is_missing);
+        // The sidecar must leave before the new file has its turn.
+        if !is_gone[orphan] && orphan < file {
+            targets.swap(orphan, file);
         }
     }
     let mut is_gone = is_gone.into_iter();
@@ -90,15 +101,24 @@ pub(crate) fn find_their_files(
     Ok(())
 }
 
+fn is_newer_than_sidecar(target: &Target) -> bool {
+    let time = |path: &Path| path.metadata().ok().filter(Metadata::is_file)?.modified().ok();
+    time(&target.path).zip(time(&target.sidecar)).is_some_and(|(file, sidecar)| file >= sidecar)
+}
+
 fn candidates(newcomers: &mut Newcomers, orphan: &Target) -> Option<Vec<usize>> {
     let sidecar = Input::open(&orphan.sidecar).ok().filter(|_| !newcomers.is_empty())?;
     let info = Archive::new(sidecar.source()).info().ok()?;
-    let samples = Archive::new(sidecar.source()).samples().unwrap_or_default();
     let mark = Mark {
         name: orphan.path.file_name()?,
         length: info.length,
         modified: info.modified?.into(),
     };
+    if !orphan.is_missing() {
+        let has_new_time = orphan.path.metadata().ok()?.modified().ok() != info.modified;
+        return Some(Vec::from_iter(newcomers.twin(&mark).filter(|_| has_new_time)));
+    }
+    let samples = Archive::new(sidecar.source()).samples().unwrap_or_default();
     Some(newcomers.candidates(&mark, &samples))
 }
 

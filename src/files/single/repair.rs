@@ -83,7 +83,7 @@ pub(crate) fn repair(context: &Context<'_>, target: &Target) -> Result<Outcome, 
         output.inherit(Some(&inheritance(stored)?), stored.modified());
         outputs.push(output);
     }
-    subject.data.iter().try_for_each(Input::check_unchanged)?;
+    subject.check_unchanged()?;
     // All are whole before any is swapped in, and nothing is open by then.
     drop(subject);
     let written = outputs.iter().map(|output| output.path().into()).collect();
@@ -168,13 +168,16 @@ fn patch(subject: &Subject<'_>, report: &Report, info: &Info) -> Result<Vec<Path
     }
     let report = unshifted.as_ref().unwrap_or(report);
     let (path, stored) = (&subject.target.path, &subject.stored);
-    let open =
-        |path: &Path, is_marked| Patient::open(path, is_marked).map_err(Error::writing(path));
-    let needs_writing = subject.data.is_some() && (report.data_damaged || subject.is_unfinished());
+    subject.check_unchanged()?;
+    let open = |input: &Input, is_marked| {
+        Patient::open(&input.path, input.size().unwrap_or(0), is_marked)
+            .map_err(Error::writing(&input.path))
+    };
+    let data = subject.data.as_ref().filter(|_| report.data_damaged || subject.is_unfinished());
     let mut patients = [
-        (needs_writing.then(|| open(path, true)).transpose()?, path, info.length, info.modified),
+        (data.map(|data| open(data, true)).transpose()?, path, info.length, info.modified),
         (
-            report.stored_damaged.then(|| open(&stored.path, false)).transpose()?,
+            report.stored_damaged.then(|| open(stored, false)).transpose()?,
             &stored.path,
             info.stored_length,
             stored.modified(),

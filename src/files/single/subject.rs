@@ -93,6 +93,11 @@ impl<'a> Subject<'a> {
             .collect()
     }
 
+    /// Fails if somebody has written to a file that a repair would change, or has replaced it.
+    pub(super) fn check_unchanged(&self) -> Result<(), Error> {
+        self.data.iter().chain([&self.stored]).try_for_each(Input::check_in_its_place)
+    }
+
     pub(super) fn archive(&self) -> Archive<'_> {
         let watched = |input| self.context.source(input);
         let archive = match &self.data {

@@ -53,7 +53,12 @@ mod system {
         let mut bytes = vec![0; 1 << 8];
         loop {
             match read(&mut bytes) {
-                Err(Errno::RANGE) if bytes.len() < 1 << 28 => bytes.resize(16 * bytes.len(), 0),
+                // macOS may cut a value to fit, and say nothing.
+                size if [Err(Errno::RANGE), Ok(bytes.len())].contains(&size)
+                    && bytes.len() < 1 << 28 =>
+                {
+                    bytes.resize(16 * bytes.len(), 0)
+                }
                 size => return size.map(|size| bytes[..size].to_vec()),
             }
         }

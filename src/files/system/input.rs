@@ -3,6 +3,8 @@ use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use same_file::Handle;
+
 use crate::archive::{ReadAt, Source};
 use crate::files::error::Error;
 
@@ -66,6 +68,18 @@ impl Input {
         // Virtual files, which have no size, change whenever they are read.
         let is_real = before.is_file() && (self.size.is_some() || is_dash(&self.path));
         if is_real && has_changed(before, &now) { Err(changed(&self.path)) } else { Ok(()) }
+    }
+
+    /// The same, and also if another file has taken its name.
+    pub(crate) fn check_in_its_place(&self) -> Result<(), Error> {
+        self.check_unchanged()?;
+        let own = self.file.try_clone().and_then(Handle::from_file);
+        match (own, Handle::from_path(&self.path)) {
+            (Ok(own), named) if !named.as_ref().is_ok_and(|named| *named == own) => {
+                Err(changed(&self.path))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn is_regular(&self) -> bool {

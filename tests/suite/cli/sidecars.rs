@@ -231,16 +231,24 @@ fn one_failure_does_not_stop_the_rest_and_the_worst_status_wins() {
 }
 
 #[test]
-fn the_mark_of_an_unfinished_repair_excuses_no_later_edit() {
+fn the_mark_of_an_unfinished_repair_excuses_no_edit_before_or_after() {
     let (sandbox, original) = protected(20_000, "");
     sandbox.write("file.wzp.unfinished", "");
     sandbox.set_modified("file.wzp.unfinished", SystemTime::now() - Duration::from_secs(60));
     sandbox.write("file", [&original[0][..], b"new chapter"].concat());
     sandbox.run(1, "repair --in-place --recursive .").says("modified");
+    sandbox.set_modified("file", SystemTime::now() - Duration::from_secs(3600));
+    sandbox.run(1, "repair --in-place --recursive .").says("modified");
     sandbox.run(1, "protect --update file").says("--force");
     assert!(sandbox.read("file").len() == 20_011 && sandbox.read("file.wzp") == original[1]);
     sandbox.run(0, "protect --update --force file");
     assert_eq!(sandbox.names(), ["file", "file.wzp"]);
+}
+
+#[test]
+fn a_sidecar_on_standard_output_has_nothing_added() {
+    let (sandbox, original) = protected(20_000, "");
+    assert!(sandbox.run(0, "protect file --sidecar -").stdout == original[1]);
 }
 
 #[test]

@@ -49,6 +49,17 @@ fn access_lists_attributes_and_owners_are_carried_over() {
 }
 
 #[test]
+fn a_subfolder_that_cannot_be_read_is_named_every_time() {
+    let sandbox = Sandbox::new();
+    sandbox.write("d/f", "data");
+    // Its path is too long for any user.
+    sandbox.shell(0, "cd d; n=$(printf %0250d 0); for _ in {1..17}; do mkdir $n; cd $n; done");
+    for command in ["protect d", "verify d", "repair d", "protect --update d"] {
+        assert_eq!(sandbox.run(4, command).stderr.matches("cannot read").count(), 1, "{command}");
+    }
+}
+
+#[test]
 fn a_long_name_and_a_sparse_file_are_repaired() {
     let (sandbox, name) = (Sandbox::new(), "n".repeat(250));
     sandbox.shell(

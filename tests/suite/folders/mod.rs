@@ -1,5 +1,6 @@
 //! Folders and their sidecars, through the library.
 
+mod bystanders;
 mod folder;
 mod history;
 mod place;
