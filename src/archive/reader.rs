@@ -115,9 +115,9 @@ impl<'a> Archive<'a> {
         self.0.report.info.clone().ok_or_else(|| Error::Lost(Box::new(self.0.report)))
     }
 
-    /// Fails as reading would at the first header: with [`Error::Dealt`] for version 2.
-    pub(crate) fn recognise(mut self) -> Result<(), Error> {
-        self.0.next_header().map(drop)
+    /// Whether a header can be read. It fails as reading would: with [`Error::Dealt`] for version 2.
+    pub(crate) fn recognise(mut self) -> Result<bool, Error> {
+        self.0.next_header().map(|header| header.is_some())
     }
 
     /// The offsets of a few sectors of the data, each with its checksum.

@@ -87,7 +87,7 @@ impl Target {
 }
 
 /// For a folder with a regular file as its sidecar, how reading that as version 1 begins.
-fn recognise_beside(folder: &Path) -> Option<Result<(), archive::Error>> {
+fn recognise_beside(folder: &Path) -> Option<Result<bool, archive::Error>> {
     let (sidecar, kind) = (sidecar_of(folder), |path: &Path| fs::symlink_metadata(path).ok());
     if !(kind(folder)?.is_dir() && kind(&sidecar)?.is_file()) {
         return None;

@@ -209,8 +209,10 @@ impl<'a> Restorer<'a> {
         for copy in &mut self.copies {
             copy.lend(stripe, findings, self.may_shift)?;
         }
-        let mut changed =
-            (!findings.suspect.data.contains(&true) && stripe.hash_holds()).then_some(0);
+        // A ruined sidecar can accuse an intact file, and its parity would then spoil that.
+        let is_ruined = self.data.is_some() && findings.suspect.table.contains(&true);
+        let may_be_right = is_ruined || !findings.suspect.data.contains(&true);
+        let mut changed = (may_be_right && stripe.hash_holds()).then_some(0);
         if changed.is_none() {
             let plan = plan_of(&stripe.header)?;
             let Self { backend, effort, trusts_checksums, .. } = *self;

@@ -91,6 +91,9 @@ fn of_file(outcome: &Outcome, task: Task) -> Option<String> {
         Status::Repaired if report.is_some_and(Report::is_intact) => {
             "an interrupted repair is now finished".into()
         }
+        Status::Repaired if outcome.needs_attention => {
+            format!("repaired: {damage}; its sidecar is still damaged, so repair it again")
+        }
         Status::Repaired => format!("repaired: {damage}"),
         _ => return None,
     })

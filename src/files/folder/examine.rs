@@ -217,6 +217,7 @@ impl Examiner<'_> {
             self.scene.new_files(known.chain(members.iter().filter_map(|member| member.location)));
         let mut outcomes: Vec<Outcome> = members.into_iter().map(|member| member.outcome).collect();
         if !self.entries[0].is_folder {
+            outcomes.iter_mut().for_each(|file| file.needs_attention |= report.stored_damaged);
             return outcomes.pop().map(own).into_iter().collect();
         }
         if self.scene.subject == 0 {

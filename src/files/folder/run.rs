@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io::ErrorKind;
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -10,6 +11,7 @@ use super::commit::Repaired;
 use super::examine::{Examiner, Member};
 use super::paths::local;
 use super::protect::protect;
+use super::renames::Sightings;
 use super::repair::repair;
 use super::scene::Scene;
 use super::tree::as_found;
@@ -37,6 +39,22 @@ pub(crate) fn run(
     target: &Target,
     task: Task,
 ) -> Result<Vec<Outcome>, Error> {
+    let mut sightings = Sightings::new();
+    loop {
+        match attempt(context, target, task, &sightings)? {
+            ControlFlow::Break(outcomes) => return Ok(outcomes),
+            ControlFlow::Continue(seen) => sightings = seen,
+        }
+    }
+}
+
+/// Does the task, unless the first reading shows that it has taken some files for others.
+fn attempt(
+    context: &Context<'_>,
+    target: &Target,
+    task: Task,
+    sightings: &Sightings,
+) -> Result<ControlFlow<Vec<Outcome>, Sightings>, Error> {
     let (options, failure) = (context.options, Error::of_sidecar(&target.sidecar, &target.path));
     let stored = Input::open_uncached(&target.sidecar)?;
     // A copy of a folder brings the sidecar beside it, and a sidecar may be given alone.
@@ -55,17 +73,17 @@ pub(crate) fn run(
         .collect::<Result<Vec<_>, Error>>()?;
     let sidecar = Sidecar::open(view(&stored)?, &views).map_err(|error| {
         match Archive::new(stored.source()).recognise() {
-            Ok(()) => {
+            Ok(true) => {
                 Error::refused(&target.sidecar, "this protects a single file, and not a folder")
             }
             Err(other @ (archive::Error::NotProtected | archive::Error::Version(_))) => {
                 failure(other)
             }
-            Err(_) => failure(error),
+            Ok(false) | Err(_) => failure(error),
         }
     })?;
 
-    let mut scene = Scene::read(context, target, &sidecar)?;
+    let mut scene = Scene::read(context, target, &sidecar, sightings)?;
     let (obstacles, entries) = (scene.take_obstacles(), sidecar.list.entries.clone());
     let examiner = Examiner { target, scene: &scene, entries: &entries };
     let presences = Vec::from_iter((0..entries.len()).map(|number| examiner.presence(number)));
@@ -106,7 +124,16 @@ pub(crate) fn run(
         &advance,
     )
     .map_err(&failure)?;
-    differing.get_or_init(|| check.differences.keys().copied().collect());
+    let differing = differing.get_or_init(|| check.differences.keys().copied().collect());
+    if sightings.is_empty() {
+        let seen = scene.sightings(&entries, differing);
+        if !seen.is_empty()
+            && Scene::read(context, target, &check.sidecar, &seen)?.locations != scene.locations
+        {
+            context.expect(target.size);
+            return Ok(ControlFlow::Continue(seen));
+        }
+    }
     check.copies =
         copies.iter().map(|(number, open)| (*number, Stream::new(open, &scene.places))).collect();
     check.memory = options.memory.unwrap_or(0);
@@ -140,7 +167,7 @@ pub(crate) fn run(
         }));
         outcomes.push(own);
     }
-    Ok(outcomes)
+    Ok(ControlFlow::Break(outcomes))
 }
 
 fn commit_sidecar(

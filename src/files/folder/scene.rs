@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::paths::{find, name_of, root_of, shown};
-use super::renames::Renames;
+use super::renames::{self, Renames, Sightings};
 use super::tree::Tree;
 use crate::archive::dealt::sidecar::Sidecar;
 use crate::archive::format::list::{self, Entry};
@@ -37,6 +37,7 @@ impl Scene {
         context: &Context<'_>,
         target: &Target,
         sidecar: &Sidecar<'_>,
+        sightings: &Sightings,
     ) -> Result<Self, Error> {
         let (entries, path) = (&sidecar.list.entries, &target.path);
         let reading = match entries[0].is_folder && context.options.sidecar.is_some() {
@@ -64,8 +65,8 @@ impl Scene {
         let differs = |file: usize, found: usize| {
             hash_of(&scene.tree.paths[found]).is_ok_and(|hash| hash != entries[file].hash)
         };
-        let renames =
-            Renames::follow(entries, &scene.tree.entries, is_hidden, differs, &mut scene.locations);
+        let (present, locations) = (&scene.tree.entries, &mut scene.locations);
+        let renames = Renames::follow(entries, present, sightings, is_hidden, differs, locations);
         scene.guess_moves(context, sidecar)?;
         renames.give_back(&mut scene.locations);
         scene
@@ -75,6 +76,27 @@ impl Scene {
             .filter(|&&found| scene.tree.entries[found].length > 0)
             .for_each(|&found| forget_cached(&scene.tree.paths[found]));
         Ok(scene)
+    }
+
+    /// Finds the files that differ only because they have each other's names.
+    pub(super) fn sightings(&self, entries: &[Entry], differing: &HashSet<usize>) -> Sightings {
+        let mut differing = Vec::from_iter(differing.iter().copied());
+        differing.sort_unstable();
+        let (mut marks, mut by_hash) = (HashMap::new(), HashMap::<_, Vec<usize>>::new());
+        for &file in differing.iter().rev().filter(|&&file| entries[file].length > 0) {
+            *marks.entry(renames::mark(&entries[file])).or_insert(0) += 1;
+            by_hash.entry(entries[file].hash).or_default().push(file);
+        }
+        let sighting = |&file: &usize| {
+            let found = self.locations[file]?;
+            let now = &self.tree.entries[found];
+            let itself = usize::from(renames::mark(now) == renames::mark(&entries[file]));
+            marks.get(&renames::mark(now)).filter(|&&alike| alike > itself)?;
+            find(entries, &now.path)?;
+            let hash = hash_of(&self.tree.paths[found]).ok()?;
+            Some((entries[by_hash.get_mut(&hash)?.pop()?].path.clone(), now.path.clone()))
+        };
+        differing.iter().filter_map(sighting).filter(|(path, seen)| path != seen).collect()
     }
 
     /// Takes the errors of what could not be looked into, and hides no listed file.

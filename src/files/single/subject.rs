@@ -33,7 +33,7 @@ pub(crate) fn verify(
 pub(crate) fn recognise(sidecar: &Path) -> Result<(), Error> {
     let input = Input::open(sidecar)?;
     match Archive::new(input.source()).recognise() {
-        Ok(()) | Err(archive::Error::Dealt) => Ok(()),
+        Ok(_) | Err(archive::Error::Dealt) => Ok(()),
         Err(error) => Err(Error::of_sidecar(sidecar, sidecar)(error)),
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use wozen::files::Status::{Intact, Missing, Modified, Moved, Repairable, Repaired};
+use wozen::files::Status::{Error, Intact, Missing, Modified, Moved, Repairable, Repaired};
 use wozen::files::{self, Options};
 
 use super::place::{Place, put};
@@ -33,7 +33,8 @@ fn a_change_that_keeps_its_checksum_is_repaired() {
 fn a_change_that_keeps_its_checksum_is_repaired_beside_plain_damage() {
     // The plain damage is in the same stripe, or in another of two.
     let span = Some(files::Span::Bytes(2 << 20));
-    for (span, sector) in [(None, 0), (None, 14), (span, 0), (span, 14)] {
+    let cases = [(None, 0), (None, 14), (span, 0), (span, 14)];
+    for ((span, sector), in_place) in cases.into_iter().flat_map(|it| [(it, false), (it, true)]) {
         let mut place = Place::protected(60, 10, span);
         place.decay(3, |bytes| {
             hide_a_change(bytes);
@@ -45,6 +46,10 @@ fn a_change_that_keeps_its_checksum_is_repaired_beside_plain_damage() {
         files::repair(place.file(3), &place.options).unwrap();
         assert!(fs::read(single).unwrap() == Place::content(3), "{span:?}, sector {sector}");
         place.options = Options::default();
+        place.options.in_place = in_place;
+        if in_place {
+            assert_eq!(place.states(files::repair), [Error; 2], "{span:?}, sector {sector}");
+        }
         assert_eq!(place.states(files::repair), [Repaired; 2], "{span:?}, sector {sector}");
         assert!(place.is_whole());
     }
@@ -77,6 +82,36 @@ fn files_that_swap_their_names_have_moved_and_their_rot_is_seen() {
     place.states(files::repair);
     assert!(fs::read(place.file(4)).unwrap() == Place::content(3));
     assert!(fs::read(place.file(3)).unwrap() == Place::content(4));
+}
+
+#[test]
+fn files_of_one_time_that_swap_or_renumber_have_moved() {
+    let (swap, renumber) = (&[(1, 9), (2, 1), (9, 2)][..], &[(3, 4), (2, 3), (1, 2), (0, 1)][..]);
+    for (moves, moved) in [(swap, 2), (renumber, 4)] {
+        for (step, times, rots) in [(0, 1, false), (0, 1, true), (900, 1, true), (0, 2, false)] {
+            let place = Place::protected(0, 10, None);
+            let content = |i: u64| Place::content(i).split_off(step * i as usize);
+            (0..4).for_each(|i| put(&place.file(i), &content(i), 5 + 70 * (i * times / 4)));
+            place.protect(10, None);
+            let mut rotted = content(1);
+            rotted[77] ^= u8::from(rots);
+            put(&place.file(1), &rotted, 5);
+            let mut holds = [0, 1, 2, 3, 9, 9, 9, 9, 9, 9];
+            for &(from, to) in moves {
+                fs::rename(place.file(from), place.file(to)).unwrap();
+                holds.swap(from as usize, to as usize);
+            }
+            let case = format!("{moves:?}, {step}, {times}, {rots}");
+            let (states, own) =
+                (place.states(files::verify), if rots { Repairable } else { Modified });
+            assert_eq!(states, [vec![Moved; moved], vec![own]].concat(), "{case}");
+            place.states(files::repair);
+            for (name, held) in (0..).zip(holds) {
+                let right = (held < 9).then(|| content(held));
+                assert!(fs::read(place.file(name)).ok() == right, "{case}: {name}");
+            }
+        }
+    }
 }
 
 #[test]
