@@ -72,6 +72,10 @@ impl Newcomers {
         self.paths.remove(&number);
     }
 
+    pub(super) fn has(&self, number: usize) -> bool {
+        self.paths.contains_key(&number)
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.paths.is_empty()
     }
@@ -138,13 +142,13 @@ pub(super) fn sample(path: &Path, offset: u64, length: u64) -> Option<u32> {
 /// Whether a file of `size` bytes is the missing one of `length`, now that the two have been
 /// compared. Being wrong here would have another file written over, so most of both must agree.
 pub(super) fn is_the_same(verdict: Verdict, report: &Report, size: u64, length: u64) -> bool {
-    let cut = length.saturating_sub(size);
+    let differing = report.change.size() + length.abs_diff(size);
     let was_compared = report.is_recoverable() || size >= SECTOR as u64;
     let share = if report.change.looks_like_decay() { 2 } else { 4 };
     match verdict {
         Verdict::Intact => true,
         Verdict::Damaged | Verdict::Doubtful => {
-            was_compared && !report.unrelated && share * (report.change.size() + cut) < size + cut
+            was_compared && !report.unrelated && share * differing < size.max(length)
         }
         Verdict::Edited | Verdict::Missing => false,
     }

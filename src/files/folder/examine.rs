@@ -46,11 +46,6 @@ impl Examiner<'_> {
         number == self.scene.subject && self.target.is_named
     }
 
-    pub(super) fn is_moved(&self, number: usize) -> bool {
-        self.scene.locations[number]
-            .is_some_and(|found| self.scene.tree.entries[found].path != self.entries[number].path)
-    }
-
     /// Whether a repair in place was cut short, and the file has not changed since.
     pub(super) fn is_unfinished(&self, number: usize) -> bool {
         self.scene.locations[number].is_some_and(|found| {
@@ -62,6 +57,7 @@ impl Examiner<'_> {
 
     pub(super) fn time(&self, number: usize) -> Time {
         match self.scene.locations[number] {
+            _ if self.scene.is_displaced(number) => Time::New,
             Some(found) if !self.is_unfinished(number) => {
                 Time::of(self.scene.tree.entries[found].modified, self.entries[number].modified)
             }
@@ -71,7 +67,7 @@ impl Examiner<'_> {
 
     pub(super) fn presence(&self, number: usize) -> Option<Presence> {
         let history = match self.time(number) {
-            _ if self.is_named(number) || self.is_moved(number) => History::Unknown,
+            _ if self.is_named(number) || self.scene.is_moved(number) => History::Unknown,
             Time::Recorded => History::Untouched,
             Time::Rounded | Time::New => History::Written,
         };
@@ -145,8 +141,10 @@ impl Examiner<'_> {
             .map_or_else(intact, |difference| difference.report.clone());
         let size = location.map_or(0, |found| self.scene.tree.entries[found].length);
         // A lost sector can be all of a small file, so the recorded time vouches for a member.
-        let is_vouched_for =
-            !is_named && !entry.path.is_empty() && self.time(number) == Time::Recorded;
+        let is_vouched_for = !is_named
+            && !entry.path.is_empty()
+            && !self.scene.is_moved(number)
+            && self.time(number) == Time::Recorded;
         let unrelated = !is_vouched_for
             && !report.change.looks_like_decay()
             && 5 * report.change.size() > 4 * size;
@@ -163,16 +161,19 @@ impl Examiner<'_> {
             };
         }
         let mut verdict = Facts::of(&report, self.time(number), size, Some(entry.length)).verdict();
-        if self.is_moved(number) && (is_named || !is_the_same(verdict, &report, size, entry.length))
+        if self.scene.is_moved(number)
+            && (is_named || !is_the_same(verdict, &report, size, entry.length))
         {
             (location, report.data_damaged, report.unrelated) = (None, true, false);
         }
         if location.is_none() {
             verdict = Verdict::Missing;
+        } else if self.scene.is_displaced(number) && verdict == Verdict::Doubtful {
+            verdict = Verdict::Edited;
         }
         let examined = Examined { verdict, report, cut: entry.length.saturating_sub(size) };
         let is_due = examined.report.data_damaged && examined.is_due(is_named);
-        let outcome = match location.filter(|_| self.is_moved(number)) {
+        let outcome = match location.filter(|_| self.scene.is_moved(number)) {
             Some(found) => Outcome {
                 needs_attention: true,
                 ..Outcome::of(&self.scene.tree.paths[found], None, &examined, false)

@@ -5,10 +5,10 @@ mod elsewhere;
 mod examine;
 mod paths;
 pub(super) mod protect;
-mod renames;
 mod repair;
 mod run;
 mod scene;
+mod search;
 mod staging;
 mod tree;
 

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use super::commit::{Repaired, check_unchanged, commit, healed};
 use super::elsewhere::write_elsewhere;
 use super::examine::{Examiner, Member};
-use super::scene::{Scene, hash_of};
+use super::scene::Scene;
+use super::search::hash_of;
 use super::staging::Staging;
 use crate::archive::dealt::check::Check;
 use crate::archive::dealt::sharing::Sink;
@@ -46,13 +47,13 @@ pub(super) fn repair(
     // Only its time can rule a file out before its change is known.
     let may_be_due = |number: usize| match scene.locations[number] {
         None => !scene.is_hidden(number),
-        Some(_) if examiner.is_moved(number) => true,
+        Some(_) if scene.is_moved(number) => true,
         Some(_) => {
             !options.in_place && (examiner.is_named(number) || examiner.time(number) != Time::New)
         }
     };
-    let named = Some(scene.subject)
-        .filter(|&number| examiner.is_named(number) && examiner.is_moved(number));
+    let named =
+        Some(scene.subject).filter(|&number| examiner.is_named(number) && scene.is_moved(number));
     let is_sparse = |number: usize| {
         scene.locations[number].is_none_or(|found| {
             fs::metadata(&scene.tree.paths[found]).is_ok_and(|file| has_holes(&file))

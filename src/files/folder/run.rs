@@ -11,7 +11,6 @@ use super::commit::Repaired;
 use super::examine::{Examiner, Member};
 use super::paths::local;
 use super::protect::protect;
-use super::renames::Sightings;
 use super::repair::repair;
 use super::scene::Scene;
 use super::tree::as_found;
@@ -39,11 +38,11 @@ pub(crate) fn run(
     target: &Target,
     task: Task,
 ) -> Result<Vec<Outcome>, Error> {
-    let mut sightings = Sightings::new();
+    let mut scene = None;
     loop {
-        match attempt(context, target, task, &sightings)? {
+        match attempt(context, target, task, scene)? {
             ControlFlow::Break(outcomes) => return Ok(outcomes),
-            ControlFlow::Continue(seen) => sightings = seen,
+            ControlFlow::Continue(better) => scene = Some(better),
         }
     }
 }
@@ -53,8 +52,8 @@ fn attempt(
     context: &Context<'_>,
     target: &Target,
     task: Task,
-    sightings: &Sightings,
-) -> Result<ControlFlow<Vec<Outcome>, Sightings>, Error> {
+    known: Option<Scene>,
+) -> Result<ControlFlow<Vec<Outcome>, Scene>, Error> {
     let (options, failure) = (context.options, Error::of_sidecar(&target.sidecar, &target.path));
     let stored = Input::open_uncached(&target.sidecar)?;
     // A copy of a folder brings the sidecar beside it, and a sidecar may be given alone.
@@ -83,9 +82,11 @@ fn attempt(
         }
     })?;
 
-    let mut scene = Scene::read(context, target, &sidecar, sightings)?;
-    let (obstacles, entries) = (scene.take_obstacles(), sidecar.list.entries.clone());
-    let examiner = Examiner { target, scene: &scene, entries: &entries };
+    let is_first = known.is_none();
+    let known = known.filter(|scene| scene.entries == sidecar.list.entries);
+    let mut scene = known.map_or_else(|| Scene::read(context, target, &sidecar), Ok)?;
+    let entries = &scene.entries;
+    let examiner = Examiner { target, scene: &scene, entries };
     let presences = Vec::from_iter((0..entries.len()).map(|number| examiner.presence(number)));
     let info = sidecar.info();
     context.expect((sidecar.list.deal().bytes() + info.stored_length).saturating_sub(target.size));
@@ -94,7 +95,7 @@ fn attempt(
     let differing = OnceLock::<HashSet<usize>>::new();
     let (open, advance) = (|file: usize| scene.open(file), |bytes: u64| context.advance(bytes));
     let open_in = |copy: &PathBuf| {
-        let (copy, differing, scene, entries) = (copy.clone(), &differing, &scene, &entries);
+        let (copy, differing, scene) = (copy.clone(), &differing, &scene);
         move |file: usize| match differing.get().is_some_and(|differing| differing.contains(&file))
         {
             true if file == scene.subject && copy.is_file() => File::open(&copy).map(Some),
@@ -124,16 +125,17 @@ fn attempt(
         &advance,
     )
     .map_err(&failure)?;
-    let differing = differing.get_or_init(|| check.differences.keys().copied().collect());
-    if sightings.is_empty() {
-        let seen = scene.sightings(&entries, differing);
-        if !seen.is_empty()
-            && Scene::read(context, target, &check.sidecar, &seen)?.locations != scene.locations
-        {
-            context.expect(target.size);
-            return Ok(ControlFlow::Continue(seen));
-        }
+    let differences = check.differences.keys().copied();
+    if is_first
+        && let Some(locations) = scene.look_again(context, &check.sidecar, differences.clone())?
+    {
+        drop(check);
+        drop(copies);
+        context.expect(target.size);
+        scene.settle(locations);
+        return Ok(ControlFlow::Continue(scene));
     }
+    differing.get_or_init(|| differences.collect());
     check.copies =
         copies.iter().map(|(number, open)| (*number, Stream::new(open, &scene.places))).collect();
     check.memory = options.memory.unwrap_or(0);
@@ -161,7 +163,7 @@ fn attempt(
     // Writing a new sidecar has met the same obstacles.
     if let Some(own) = outcomes.pop_if(|own| own.protection.is_none()) {
         let listed_in = Some(target.sidecar.clone());
-        outcomes.extend(obstacles.into_iter().map(|error| Outcome {
+        outcomes.extend(scene.take_obstacles().into_iter().map(|error| Outcome {
             listed_in: listed_in.clone(),
             ..Outcome::failed(&error.path.clone(), error)
         }));
@@ -236,6 +238,7 @@ fn update(
         || matches!(options.span, Some(Span::Bytes(span)) if span.next_multiple_of(SECTOR as u64) != info.span);
     if report.is_intact()
         && !asks_for_other_strength
+        && members.iter().all(|member| member.outcome.moved_from.is_none())
         && examiner.entries.iter().map(as_found).eq(scene.tree.entries.iter().cloned())
     {
         return Ok(examiner.conclude(members, report, |own| own));
@@ -250,8 +253,11 @@ fn update(
     let intact: Vec<Entry> = members.iter().filter(is_intact).filter_map(where_it_is).collect();
     let recorded = info.options().map_err(Error::of_sidecar(&target.sidecar, &target.sidecar))?;
     let mut outcomes = protect(context, target, recorded, true, Some(&intact))?;
-    let found: HashMap<PathBuf, Outcome> =
-        members.into_iter().map(|member| (member.outcome.path.clone(), member.outcome)).collect();
+    let found: HashMap<PathBuf, Outcome> = members
+        .into_iter()
+        .filter(|member| !scene.is_displaced(member.number))
+        .map(|member| (member.outcome.path.clone(), member.outcome))
+        .collect();
     for outcome in &mut outcomes {
         if let Some(found) = found.get(&outcome.path) {
             outcome.verdict = found.verdict;

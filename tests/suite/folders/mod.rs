@@ -4,6 +4,7 @@ mod bystanders;
 mod folder;
 mod history;
 mod place;
+mod renames;
 mod ruins;
 mod versions;
 
