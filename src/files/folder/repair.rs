@@ -91,7 +91,8 @@ pub(super) fn repair(
     let is_patched = |member: &Member| {
         member.location.is_some()
             && if member.is_due {
-                options.in_place
+                // A moved file is known only by its likeness, so its bytes are kept.
+                options.in_place && !scene.is_moved(member.number)
             } else {
                 member.outcome.status == Status::Intact && examiner.is_unfinished(member.number)
             }

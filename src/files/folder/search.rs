@@ -121,6 +121,11 @@ impl<'a> Search<'a> {
                 }
             }
         }
+        // A new copy of an intact file has not rotted, however like a missing one it is.
+        for copies in entries.iter().filter_map(|entry| by_hash.remove(&(entry.hash, None))) {
+            let new = copies.into_iter().filter(|found| !self.owners.contains_key(found));
+            new.for_each(|found| self.free.take(found));
+        }
         Ok(())
     }
 
@@ -184,19 +189,29 @@ impl<'a> Search<'a> {
         taken
     }
 
-    /// Only its time lets a guess overrule a name, be it the file's own or another's. What has the
-    /// time of both goes to the one that it is more like.
+    /// Only its time lets a guess overrule a name, be it the file's own or another's.
     fn may_take(&self, file: usize, found: usize) -> bool {
-        let Some(&owner) = self.owners.get(&found) else {
-            return !self.homes.contains_key(&file) || self.has_its_time(file, found);
+        let (home, owner) = (self.homes.get(&file), self.owners.get(&found));
+        if home.is_none() && owner.is_none() {
+            return true;
+        }
+        let likeness = |file: usize, found: usize| self.shared(&self.samples(file), found);
+        let fits =
+            |file: usize| self.scene.entries[file].length == self.scene.tree.entries[found].length;
+        let is_still_there = |&home: &usize| {
+            self.free.has(home) && likeness(file, home) >= likeness(file, found).max(1)
         };
-        let is_more_alike = || {
-            let [own, other] = [file, owner].map(|file| self.shared(&self.samples(file), found));
-            let length = self.scene.tree.entries[found].length;
-            let fits = self.locations[owner].is_some() && length == self.scene.entries[file].length;
-            own > other || (own == other && fits)
+        // Similar files share sectors, so those alone take no file from an owner that needs it.
+        let stays_with = |&owner: &usize| {
+            let (own, other) = (likeness(file, found), likeness(owner, found));
+            match self.locations[owner] {
+                Some(_) => own <= other && !(fits(file) && (own == other || own > 0)),
+                None => fits(owner) || own == 0 || other > 0,
+            }
         };
-        self.has_its_time(file, found) && (!self.has_its_time(owner, found) || is_more_alike())
+        self.has_its_time(file, found)
+            && !home.is_some_and(is_still_there)
+            && !owner.filter(|&&owner| self.has_its_time(owner, found)).is_some_and(stays_with)
     }
 
     /// A file that was damaged or edited under its name has not moved to its intact backup.

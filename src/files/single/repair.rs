@@ -25,7 +25,8 @@ pub(crate) fn repair(context: &Context<'_>, target: &Target) -> Result<Outcome, 
     if let Some(output) = &options.output {
         return write_elsewhere(&subject, output, options.force, options.salvage);
     }
-    let in_place = options.in_place && !subject.is_missing();
+    // A moved file is known only by its likeness, so its bytes are kept.
+    let in_place = options.in_place && !subject.is_missing() && target.moved_from.is_none();
     let own = || subject.data.iter().chain([&subject.stored]);
     if own().any(|input| input.size().is_none() || !(options.in_place || input.is_regular())) {
         return Err(Error::refused(

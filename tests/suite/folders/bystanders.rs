@@ -91,3 +91,16 @@ fn what_is_written_during_a_repair_stays() {
         }
     }
 }
+
+#[test]
+fn what_is_taken_for_a_moved_file_is_kept_even_in_place() {
+    for mut place in both_ways(1) {
+        let variant = place.top().join("d/variant");
+        place.decay(0, |bytes| bytes[..4].copy_from_slice(b"more"));
+        fs::rename(place.file(0), &variant).unwrap();
+        place.options.in_place = true;
+        place.states(files::repair);
+        assert!(fs::read(&variant).unwrap() == Place::content(0));
+        assert!(fs::read(variant.with_extension("damaged")).unwrap().starts_with(b"more"));
+    }
+}

@@ -153,3 +153,30 @@ fn a_blanked_file_does_not_pass_for_a_deleted_blank_one() {
     put(&place.file(0), &[0; 9000], 5);
     assert_eq!(place.states(files::repair), [Repaired; 3]);
 }
+
+#[test]
+fn a_deleted_file_does_not_take_the_place_of_one_that_is_nearly_the_same() {
+    // The other has rotted under its name, or has an intact new copy.
+    for (name, rot) in [(1, 1), (2, 0)] {
+        let (place, mut variant) = (unpacked(&[30_000]), Place::content(0)[..30_000].to_vec());
+        variant[..4].copy_from_slice(b"more");
+        put(&place.file(1), &variant, 5);
+        place.protect(100, None);
+        fs::remove_file(place.file(0)).unwrap();
+        let mut bytes = variant.clone();
+        bytes[5000] ^= rot;
+        put(&place.file(name), &bytes, 5);
+        assert_eq!(place.states(files::repair).last(), Some(&Repaired));
+        assert!(fs::read(place.file(0)).unwrap() == Place::content(0)[..30_000]);
+        assert!(fs::read(place.file(name)).unwrap() == variant);
+    }
+}
+
+#[test]
+fn a_file_that_has_grown_is_not_taken_for_a_new_variant() {
+    let (place, mut variant) = (unpacked(&[30_000]), Place::content(0)[..30_000].to_vec());
+    variant[..4].copy_from_slice(b"more");
+    put(&place.file(1), &variant, 5);
+    fs::write(place.file(0), Place::content(0)).unwrap();
+    assert_eq!(place.states(files::repair), [Modified, Unprotected, Modified]);
+}
