@@ -146,12 +146,8 @@ impl<'a> Search<'a> {
             files.retain(|&file| may_have_moved(self, file));
             let needs = [Needs::NameLengthAndTime, Needs::Sample, Needs::LengthAndTime];
             let taken = needs.map(|needs| self.guess_by(needs, &files));
-            files = taken
-                .iter()
-                .flatten()
-                .filter_map(|found| self.owners.get(found))
-                .copied()
-                .collect();
+            let owners = taken.iter().flatten().filter_map(|found| self.owners.get(found));
+            files = owners.copied().collect();
         }
         files = self.unlocated();
         files.retain(|file| !self.homes.contains_key(file));
@@ -202,16 +198,16 @@ impl<'a> Search<'a> {
             self.free.has(home) && likeness(file, home) >= likeness(file, found).max(1)
         };
         // Similar files share sectors, so those alone take no file from an owner that needs it.
-        let stays_with = |&owner: &usize| {
+        let is_given_up_by = |&owner: &usize| {
             let (own, other) = (likeness(file, found), likeness(owner, found));
             match self.locations[owner] {
-                Some(_) => own <= other && !(fits(file) && (own == other || own > 0)),
-                None => fits(owner) || own == 0 || other > 0,
+                Some(_) => own > other || (fits(file) && (own > 0 || other == 0)),
+                None => !fits(owner) && own > 0 && other == 0,
             }
         };
         self.has_its_time(file, found)
             && !home.is_some_and(is_still_there)
-            && !owner.filter(|&&owner| self.has_its_time(owner, found)).is_some_and(stays_with)
+            && owner.filter(|&&owner| self.has_its_time(owner, found)).is_none_or(is_given_up_by)
     }
 
     /// A file that was damaged or edited under its name has not moved to its intact backup.
