@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use wozen::files::Status::{Error, Intact, Missing, Modified, Moved, Repairable, Repaired};
+use wozen::files::Status::{Error, Intact, Missing, Modified, Repairable, Repaired};
 use wozen::files::{self, Options};
 
 use super::place::{Place, put};
@@ -144,8 +144,12 @@ fn verify_reads_the_intact_files_once_whatever_has_become_of_the_others() {
     for number in 100..200 {
         fs::rename(place.file(number), place.top().join(format!("d/sub/{number:03}"))).unwrap();
     }
-    let expected =
-        [&[Repairable, Repairable, Modified][..], &[Missing; 6], &[Moved; 100], &[Repairable]];
+    let expected = [
+        &[Repairable, Repairable, Modified][..],
+        &[Missing; 6],
+        &[files::Status::Moved; 100],
+        &[Repairable],
+    ];
     let changed = bytes_read(|| assert_eq!(place.states(files::verify), expected.concat()));
     assert!(changed < intact + (1 << 20), "{changed} bytes, against {intact}");
 }
