@@ -83,7 +83,7 @@ impl Newcomers {
     /// The only one of this length and time, if there is just one.
     pub(super) fn twin(&self, mark: &Mark<'_>) -> Option<usize> {
         let twins = self.by_clue.get(&Clue::LengthAndTime(mark.length, mark.modified))?;
-        twins.front().copied().filter(|twin| twins.len() == 1 && self.paths.contains_key(twin))
+        twins.front().copied().filter(|&twin| twins.len() == 1 && self.has(twin))
     }
 
     /// The likeliest first. `samples` has checksums of the missing file's sectors, by offset.

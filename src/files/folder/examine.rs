@@ -139,7 +139,7 @@ impl Examiner<'_> {
             .differences
             .get(&number)
             .map_or_else(intact, |difference| difference.report.clone());
-        let size = location.map_or(0, |found| self.scene.tree.entries[found].length);
+        let size = self.scene.size(number);
         // A lost sector can be all of a small file, so the recorded time vouches for a member.
         let is_vouched_for = !is_named
             && !entry.path.is_empty()

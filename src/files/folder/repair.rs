@@ -7,7 +7,6 @@ use std::path::PathBuf;
 use super::commit::{Repaired, check_unchanged, commit, healed};
 use super::elsewhere::write_elsewhere;
 use super::examine::{Examiner, Member};
-use super::scene::Scene;
 use super::search::hash_of;
 use super::staging::Staging;
 use crate::archive::dealt::check::Check;
@@ -145,9 +144,7 @@ fn patch(
     }
     let paths: HashMap<usize, PathBuf> =
         members.iter().map(|member| (member.number, member.outcome.path.clone())).collect();
-    let Scene { tree, locations, .. } = examiner.scene;
-    let size = |number: usize| locations[number].map_or(0, |found| tree.entries[found].length);
-    let admit = |number: usize| Patient::open(&paths[&number], size(number), true);
+    let admit = |number: usize| Patient::open(&paths[&number], examiner.scene.size(number), true);
     let (mut open, mut failures) = (None::<(usize, Patient)>, HashMap::new());
     let write = &mut |number: usize, offset: u64, bytes: &[u8]| {
         let patient = open

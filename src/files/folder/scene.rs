@@ -112,6 +112,11 @@ impl Scene {
         }
     }
 
+    /// The length of what is at a file's location, or 0 if it has none.
+    pub(super) fn size(&self, file: usize) -> u64 {
+        self.locations[file].map_or(0, |found| self.tree.entries[found].length)
+    }
+
     pub(super) fn is_moved(&self, file: usize) -> bool {
         self.locations[file]
             .is_some_and(|found| self.tree.entries[found].path != self.entries[file].path)

@@ -1,8 +1,8 @@
 //! A repair in place, and the mark that it has begun and not finished.
 //!
 //! Writing changes a file's time, so a repair that was cut short would pass for an edit. The mark
-//! is touched before each write, and excuses no later change and no earlier time. It is kept as far as the folder
-//! allows: without it, only that distinction is lost.
+//! is touched before each write, and excuses no later change and no earlier time. It is kept as
+//! far as the folder allows: without it, only that distinction is lost.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
