@@ -7,8 +7,8 @@
 //! ```
 //!
 //! Whatever the estimate e₀ is, the received word plus (e₀ | e₁) is a codeword. (Iterated voting
-//! and Reed's decoder keep e₁ as they go, and need no second product.) So the last step,
-//! which weighs the pattern, is all that soundness rests on. The figures differ in the estimate.
+//! keeps e₁ as it goes, and needs no second product. Reed's decoder needs neither.) So the last
+//! step, which weighs the pattern, is all that soundness rests on. The figures differ in the estimate.
 //!
 //! | the paper | file |
 //! |---|---|

@@ -44,7 +44,8 @@ impl Plan {
         let matrix = self.code.matrix();
         let blocks =
             if let Shape::Plain { .. } = matrix.shape() { 0 } else { matrix.lists().len() };
-        wired_planes(matrix.columns() + matrix.rows(), blocks)
+        let spare = if let Family::Cyclic(_) = self.code.family() { matrix.rows() } else { 0 };
+        wired_planes(matrix.columns() + matrix.rows(), blocks) + spare
     }
 
     /// Each parity bit, wired to the message bits that it sums.
@@ -63,8 +64,8 @@ impl Plan {
         })
     }
 
-    /// Turns (anything | syndrome) into error patterns in the code of the matrix, which for a
-    /// Weldon code is the inner one.
+    /// Turns (0 | syndrome) into error patterns in the code of the matrix, which for a Weldon code
+    /// is the inner one. The majority decoders take anything for the 0.
     pub(super) fn find_errors<V: Lanes>(
         &self,
         reach: Reach,
@@ -90,7 +91,7 @@ impl Plan {
                 }
             }
             (Estimate::TwoStage(stages), _) => {
-                stages.find_errors(dimension, &self.parity, planes, scratch)
+                stages.find_errors(dimension, &self.parity, planes, scratch, ahead)
             }
         }
         Weights::of(&planes[..length], self.error_limit(reach))
@@ -99,6 +100,11 @@ impl Plan {
     /// Whether [`find_errors`](Self::find_errors) ends in a product, which fetches `ahead`.
     pub(crate) fn multiplies_again(&self, reach: Reach) -> bool {
         reach == Reach::Bounded && matches!(self.estimate(), Estimate::Majority(_))
+    }
+
+    /// Whether it also takes a word as it was received, with no syndrome.
+    pub(crate) fn takes_any_word(&self) -> bool {
+        matches!(self.estimate(), Estimate::TwoStage(stages) if stages.takes_any_word())
     }
 
     /// The weight of the heaviest error pattern that a decoder reports.

@@ -18,41 +18,35 @@ use crate::simd::{Bits, Lanes, enable, reaches_by_fours};
 /// variable, which drops out of the index. The body is compiled once for each way to find them.
 macro_rules! with_derivative {
     ($table:expr, $variable:expr, $four:ident => $body:expr) => {{
-        let (fours, eights) = ($table.as_chunks::<4>().0, $table.as_chunks::<8>().0);
-        match $variable {
-            0 => {
-                let $four = inlined(
-                    #[inline(always)]
-                    |i| {
-                        let [a, b, c, d, e, f, g, h] = eights[i];
-                        [a, c, e, g].xor([b, d, f, h])
-                    },
-                );
-                $body
-            }
-            1 => {
-                let $four = inlined(
-                    #[inline(always)]
-                    |i| {
-                        let [a, b, c, d, e, f, g, h] = eights[i];
-                        [a, b, e, f].xor([c, d, g, h])
-                    },
-                );
-                $body
-            }
-            variable => {
-                let bit = 1 << (variable - 2);
-                let $four = inlined(
-                    #[inline(always)]
-                    |i| {
-                        let at_zero = i + (i & !(bit - 1));
-                        fours[at_zero].xor(fours[at_zero + bit])
-                    },
-                );
-                $body
-            }
-        }
+        let eights = $table.as_chunks::<8>().0;
+        with_derivative!(@match $variable, $four => $body,
+            0 => |i| within_eight(&eights[i], [0, 2, 4, 6], 1),
+            1 => |i| within_eight(&eights[i], [0, 1, 4, 5], 2),
+            2 => |i| within_eight(&eights[i], [0, 1, 2, 3], 4),
+            variable => |i| across_eights(eights, i, 1 << (variable - 3)),
+        )
     }};
+    (@match $variable:expr, $four:ident => $body:expr, $($case:pat => $way:expr,)*) => {
+        match $variable {
+            $($case => {
+                let $four = inlined(#[inline(always)] $way);
+                $body
+            })*
+        }
+    };
+}
+
+#[inline(always)]
+fn within_eight<V: Lanes>(eight: &[V; 8], [a, b, c, d]: [usize; 4], bit: usize) -> [V; 4] {
+    let four = |bit: usize| [eight[a + bit], eight[b + bit], eight[c + bit], eight[d + bit]];
+    four(0).xor(four(bit))
+}
+
+#[inline(always)]
+fn across_eights<V: Lanes>(eights: &[[V; 8]], i: usize, bit: usize) -> [V; 4] {
+    let at_zero = i / 2 + ((i / 2) & !(bit - 1));
+    let four = |eight: usize| eights[eight].as_chunks::<4>().0[i % 2];
+    four(at_zero).xor(four(at_zero + bit))
 }
 
 /// Only a closure that is an argument can be marked for inlining.
@@ -79,8 +73,8 @@ impl Reed {
                 values[point] = plane;
             }
         });
-        clear(terms);
         for degree in self.code.degrees.clone().rev().filter(|&degree| degree > 0) {
+            clear(terms);
             // The shortest votes are unrolled.
             match self.radius.div_ceil(2) {
                 2 => self.find_terms::<V, 2>(values, 0, degree, derivatives, terms),
@@ -176,8 +170,8 @@ fn differentiate<V: Lanes>(table: &[V], variable: usize, derivative: &mut [V]) {
     });
 }
 
-/// Subtracts a polynomial from a table of values, and clears its terms. The Möbius transform takes
-/// terms to values, several variables at a time in registers. The three lowest go last.
+/// Subtracts a polynomial from a table of values, and leaves junk in its terms. The Möbius transform
+/// takes terms to values, several variables at a time in registers. The three lowest go last.
 fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
     enable!(V, {
         let (eights, mut stride) = (terms.as_chunks_mut::<8>().0, 1);
@@ -189,8 +183,8 @@ fn subtract<V: Lanes>(terms: &mut [V], values: &mut [V]) {
                 _ => transform_across::<V, 8>(eights, stride),
             };
         }
-        for (terms, values) in eights.iter_mut().zip(values.as_chunks_mut::<8>().0) {
-            *values = values.xor(transform(std::mem::replace(terms, Bits::zero())));
+        for (terms, values) in eights.iter().zip(values.as_chunks_mut::<8>().0) {
+            *values = values.xor(transform(*terms));
         }
     });
 }

@@ -1,6 +1,6 @@
 //! One block of words through a code's encoder or decoder.
 
-use super::plan::Plan;
+use super::plan::{Estimate, Plan};
 use super::verdict::{Reach, Verdict};
 use super::weldon::Weldon;
 use crate::simd::Lanes;
@@ -60,10 +60,17 @@ impl<'a, V: Lanes> Sliced<'a, V> {
         damaged: V,
         planes: &mut [V],
     ) -> Verdict<V> {
-        if damaged.is_zero() {
+        if damaged.is_zero() || matches!(self.plan.estimate(), Estimate::TwoStage(_)) {
             clear(&mut planes[..self.plan.code().dimension()]);
+        }
+        if damaged.is_zero() {
             return Verdict { decoded: V::ones(), errors: 0 };
         }
+        self.decode(reach, planes)
+    }
+
+    /// The decoder itself. It needs no syndrome if the plan [takes any word](Plan::takes_any_word).
+    pub(crate) fn decode(&mut self, reach: Reach, planes: &mut [V]) -> Verdict<V> {
         let (scratch, ahead) = (&mut self.scratch, std::mem::take(&mut self.ahead));
         let weights = match &mut self.weldon {
             Some(weldon) => weldon.find_errors(reach, planes, scratch, ahead),

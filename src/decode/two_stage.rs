@@ -1,12 +1,12 @@
 //! Figure 2: the decoder for a double-circulant code on a cyclic code, over its inner decoders.
 //!
 //! It runs on the word (0 | s), which differs from the received word by a codeword and so has the
-//! same errors.
+//! same errors. Over Reed's decoder it also runs on the received word, with no product at all.
 
 use super::reed::Reed;
 use super::table::Table;
 use crate::code::{Cyclic, InnerCode, PaperCode};
-use crate::simd::planes::{add_in, clear};
+use crate::simd::planes::add_in;
 use crate::simd::{Lanes, Sums};
 
 pub(crate) struct TwoStage {
@@ -31,34 +31,39 @@ impl TwoStage {
         }
     }
 
-    /// Turns (anything | syndrome) into an error pattern. `parity` multiplies by g.
+    /// Whether a word need not be (0 | s). Reed's decoder ends on a codeword whatever it is given,
+    /// and then g·(c₀ + r) is c₁, so the parity's errors are known without a product.
+    pub(super) fn takes_any_word(&self) -> bool {
+        matches!(self.first, InnerDecoder::Reed(_))
+    }
+
+    /// Turns a word into an error pattern, and brings `ahead` into the cache meanwhile. `parity`
+    /// multiplies by g. The `k` planes after the word are spare.
     pub(super) fn find_errors<V: Lanes>(
         &self,
         k: usize,
         parity: &Sums,
         planes: &mut [V],
         scratch: &mut Vec<V>,
+        ahead: &[u8],
     ) {
-        let (word, syndrome) = planes[..2 * k].split_at_mut(k);
+        let (w0, rest) = planes.split_at_mut(k);
+        let (w1, r) = rest[..2 * k].split_at_mut(k);
 
-        // Step 1: c₁ = Dec(s), and r = c₁ / g.
-        word.copy_from_slice(syndrome);
-        self.first.find_errors(word, scratch);
-        add_in(V::ones(), word, syndrome);
-        // Reed's decoder ends on a codeword whatever it is given, and then g·(c₀ + r) is c₁.
-        let parity_is_known = matches!(self.first, InnerDecoder::Reed(_));
-        if parity_is_known {
-            add_in(V::ones(), syndrome, word);
-        }
-        self.division.add(word);
-        clear(&mut word[self.quotient_length..]);
+        // Step 1: c₁ = Dec(w₁), and r = c₁ / g.
+        r.copy_from_slice(w1);
+        // One of the two copies becomes the errors: w₁, unless step 3 needs it.
+        self.first.find_errors(if self.takes_any_word() { w1 } else { r }, scratch);
+        add_in(V::ones(), r, w1);
+        self.division.add_fetching(r, ahead);
 
-        // Step 2: c₀ = Dec⊥(0 − r), reversed on the way in and out. The decoded message is c₀ + r,
-        // which is the error pattern of r.
-        self.second.find_errors(word, scratch);
+        // Step 2: c₀ = Dec⊥(w₀ − r), reversed on the way in and out. The decoded message is c₀ + r,
+        // so the errors of w₀ − r are those of w₀.
+        add_in(V::ones(), &mut w0[..self.quotient_length], &r[..self.quotient_length]);
+        self.second.find_errors(w0, scratch);
 
         // Step 3: c = G·(c₀ + r). The distance check is every decoder's last step.
-        if !parity_is_known {
+        if !self.takes_any_word() {
             parity.add(planes);
         }
     }

@@ -79,15 +79,21 @@ impl Kernel for Decode<'_> {
             fetches_late: false,
             unfetched: &[],
         };
+        let mut dense = false;
         for first in (0..words).step_by(V::LANES) {
-            let received = &run.job.received[first * stride..];
-            let damaged = run.take_syndrome(received, next_block::<V>(received, length));
+            let (received, index) = (&run.job.received[first * stride..], |word| first + word);
+            run.load(received, next_block::<V>(received, length));
+            // A dense block is seldom alone, so the next one may go without its syndrome.
+            let at_once = dense && run.job.plan.takes_any_word();
+            let damaged = if at_once { run.correct(None, index) } else { run.take_syndrome() };
             let count = damaged.count_ones();
             run.outcome.damaged += count;
-            let dense = count * DENSE > V::LANES.min(words - first) as u64;
+            dense = count * DENSE > V::LANES.min(words - first) as u64;
             run.fetches_late = dense && run.job.plan.multiplies_again(run.job.reach);
-            if dense {
-                run.correct(damaged, |word| first + word);
+            if dense && !at_once {
+                run.correct(Some(damaged), index);
+            }
+            if dense || at_once {
                 run.block.store(run.job.output_bits, &mut run.job.output[first * output_stride..]);
                 continue;
             }
@@ -119,8 +125,8 @@ struct Run<'a, V> {
 }
 
 impl<'a, V: Lanes> Run<'a, V> {
-    /// Slices a block, and returns its damaged lanes. Meanwhile `next` comes from memory.
-    fn take_syndrome(&mut self, received: &[u8], next: &'a [u8]) -> V {
+    /// Slices a block. From now on `next` comes from memory.
+    fn load(&mut self, received: &[u8], next: &'a [u8]) {
         let (next, rest) =
             next.split_at(if self.fetches_late { next.len() * 3 / 5 } else { next.len() });
         let (sooner, later) = next.split_at(next.len() / 3);
@@ -130,15 +136,25 @@ impl<'a, V: Lanes> Run<'a, V> {
         // The syndrome overwrites the parity; the message lasts until `correct`.
         let parity = self.job.plan.code().dimension()..self.job.output_bits;
         self.kept[parity.clone()].copy_from_slice(&self.block.planes[parity]);
-        self.sliced.take_syndrome(&mut self.block.planes)
     }
 
-    /// Leaves the corrected words in the block. `index` finds a word of it in the chunk.
-    fn correct(&mut self, damaged: V, index: impl Fn(usize) -> usize) {
-        let (planes, dimension) = (&mut self.block.planes, self.job.plan.code().dimension());
-        self.kept[..dimension].copy_from_slice(&planes[..dimension]);
+    /// Returns the damaged lanes.
+    fn take_syndrome(&mut self) -> V {
+        let damaged = self.sliced.take_syndrome(&mut self.block.planes);
         self.sliced.fetch(self.unfetched);
-        let verdict = self.sliced.explain_syndrome(self.job.reach, damaged, planes);
+        damaged
+    }
+
+    /// Leaves the corrected words in the block, and returns the damaged lanes. Those are given if
+    /// the syndrome was taken. `index` finds a word of the block in the chunk.
+    fn correct(&mut self, damaged: Option<V>, index: impl Fn(usize) -> usize) -> V {
+        let (planes, code) = (&mut self.block.planes, self.job.plan.code());
+        self.kept[..code.dimension()].copy_from_slice(&planes[..code.dimension()]);
+        let verdict = match damaged {
+            Some(damaged) => self.sliced.explain_syndrome(self.job.reach, damaged, planes),
+            None => self.sliced.decode(self.job.reach, planes),
+        };
+        let damaged = damaged.unwrap_or_else(|| any(&planes[..code.length()]));
         combine(
             &mut planes[..self.kept.len()],
             &self.kept,
@@ -148,6 +164,7 @@ impl<'a, V: Lanes> Run<'a, V> {
         self.outcome.bits_corrected += verdict.errors;
         let failures = words_in(verdict.decoded.not());
         self.outcome.failures.extend(failures.map(|word| self.job.first + index(word) as u64));
+        damaged
     }
 
     fn correct_waiting(&mut self) {
@@ -161,8 +178,9 @@ impl<'a, V: Lanes> Run<'a, V> {
         waiting
             .iter()
             .for_each(|word| words.extend_from_slice(&received[word * stride..][..stride]));
-        let damaged = self.take_syndrome(&words, &[]);
-        self.correct(damaged, |word| waiting[word]);
+        self.load(&words, &[]);
+        let damaged = self.take_syndrome();
+        self.correct(Some(damaged), |word| waiting[word]);
         self.block.store(self.job.output_bits, &mut words);
         for (word, corrected) in waiting.iter().zip(words.chunks(output_stride)) {
             self.job.output[word * output_stride..][..output_stride].copy_from_slice(corrected);

@@ -108,7 +108,16 @@ fn a_word_has_the_same_fate_among_clean_words_as_among_damaged_ones() {
         };
         let mut mixed = pick(&noisy, &sent, stride);
         let padding = !(u8::MAX >> (8 * stride - code.length()));
-        mixed.chunks_mut(stride).for_each(|word| word[stride - 1] |= padding);
+        let set_padding = |words: &mut [u8]| {
+            words.chunks_mut(stride).for_each(|word| word[stride - 1] |= padding)
+        };
+        set_padding(&mut mixed);
+        let intact = |words: &[u8]| {
+            let (mut words, mut sent) = (words.to_vec(), sent.clone());
+            set_padding(&mut words);
+            set_padding(&mut sent);
+            words.chunks(stride).zip(sent.chunks(stride)).filter(|(a, b)| a == b).count() as u64
+        };
         for (backend, codewords) in
             Backend::available().flat_map(|backend| [(backend, false), (backend, true)])
         {
@@ -116,9 +125,10 @@ fn a_word_has_the_same_fate_among_clean_words_as_among_damaged_ones() {
             let size = if codewords { stride } else { code.message_bytes() };
             let decode = |words: &[u8]| {
                 let (mut output, mut failures) = (vec![0xff; WORDS * size], Vec::new());
-                decoder
+                let report = decoder
                     .decode_batch(words, &mut output, |word| failures.push(word as usize))
                     .unwrap();
+                assert_eq!(report.clean, intact(words), "{spec} on {backend}");
                 (output, failures)
             };
             let right = if codewords { sent.clone() } else { messages(&code, WORDS, 2) };
