@@ -64,6 +64,8 @@ impl<const GFNI: bool> Avx512<GFNI> {
 }
 
 impl<const GFNI: bool> Bits for Avx512<GFNI> {
+    const ADDS: bool = true;
+
     x86::logic!(xor: _mm512_xor_si512, and: _mm512_and_si512, or: _mm512_or_si512);
 
     #[inline(always)]

@@ -40,6 +40,9 @@ pub(crate) trait Kernel {
 
 /// Boolean logic on many independent bits.
 pub(crate) trait Bits: Copy {
+    /// Whether [`full_add`](Self::full_add) exists.
+    const ADDS: bool = false;
+
     fn zero() -> Self;
     fn ones() -> Self;
     fn xor(self, other: Self) -> Self;
@@ -56,11 +59,10 @@ pub(crate) trait Bits: Copy {
         self.xor(b.xor(c))
     }
 
-    /// The sum and the carry of three bits.
+    /// The sum and the carry of three bits, in one instruction each.
     #[inline(always)]
-    fn full_add(self, b: Self, c: Self) -> (Self, Self) {
-        let odd = b.xor(c);
-        (self.xor(odd), b.and(c).or(self.and(odd)))
+    fn full_add(self, _b: Self, _c: Self) -> (Self, Self) {
+        unreachable!("this back end has no such instructions")
     }
 }
 
@@ -146,6 +148,8 @@ macro_rules! each_of {
 
 /// Neighbouring planes handled as one, so that an index is loaded once for them all.
 impl<V: Bits, const N: usize> Bits for [V; N] {
+    const ADDS: bool = V::ADDS;
+
     #[inline(always)]
     fn zero() -> Self {
         [V::zero(); N]

@@ -1,6 +1,7 @@
 //! Lanes, back ends and the three kernels that everything above is made of:
 //! transposition, wired XOR and the vote.
 
+mod adders;
 mod ahead;
 #[cfg(target_arch = "x86_64")]
 mod avx2;

@@ -3,6 +3,8 @@
 //! A count is a little-endian list of planes. It starts at 2^DIGITS minus the threshold, so the
 //! comparison is free: a lane has reached the threshold when its count has overflowed.
 
+use super::adders::Pair;
+use super::lanes::unroll_eight;
 use super::{Bits, Lanes, enable};
 use crate::limits;
 
@@ -38,18 +40,18 @@ impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
     #[inline(always)]
     fn add_all<I>(&mut self, voters: &[I], vote: &impl Fn(&I) -> T) {
         let (fours, rest) = voters.as_chunks::<4>();
+        // While the digits are still constants, these cost little.
+        if let [last] | [_, _, last] = rest {
+            self.add_one(0, vote(last));
+        }
+        if let [a, b, ..] = rest {
+            self.add_pair(0, Pair::new(vote(a), vote(b)));
+        }
         self.add_fours(
             fours.len(),
             #[inline(always)]
             |four, pair| (vote(&fours[four][2 * pair]), vote(&fours[four][2 * pair + 1])),
         );
-        if let [a, b, ..] = rest {
-            let carry = self.add_two(0, vote(a), vote(b));
-            self.add_one(1, carry);
-        }
-        if let [last] | [_, _, last] = rest {
-            self.add_one(0, vote(last));
-        }
     }
 
     /// Adds `count` fours of votes, of which `pair(i, 0)` and `pair(i, 1)` are the i-th.
@@ -71,8 +73,8 @@ impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
             self.add_eight(eight, &pair);
         }
         if count % 2 == 1 {
-            let carry = self.add_four(count - 1, &pair);
-            self.add_one(2, carry);
+            let twos = self.add_four(count - 1, &pair);
+            self.add_pair(1, twos);
         }
     }
 
@@ -80,26 +82,23 @@ impl<T: Bits, const DIGITS: usize> Tally<T, DIGITS> {
     fn add_eight(&mut self, eight: usize, pair: &impl Fn(usize, usize) -> (T, T)) {
         let low = self.add_four(2 * eight, pair);
         let high = self.add_four(2 * eight + 1, pair);
-        let carry = self.add_two(2, low, high);
-        self.add_one(3, carry);
+        let fours = low.add_with(high, &mut self.digits[1]);
+        self.add_pair(2, fours);
     }
 
-    /// Adds four votes, and returns the carry into digit 2.
+    /// Adds four votes, and returns the carries into digit 1.
     #[inline(always)]
-    fn add_four(&mut self, four: usize, pair: &impl Fn(usize, usize) -> (T, T)) -> T {
+    fn add_four(&mut self, four: usize, pair: &impl Fn(usize, usize) -> (T, T)) -> Pair<T> {
         let (a, b) = pair(four, 0);
-        let low = self.add_two(0, a, b);
+        let low = Pair::new(a, b);
         let (c, d) = pair(four, 1);
-        let high = self.add_two(0, c, d);
-        self.add_two(1, low, high)
+        low.add_with(Pair::new(c, d), &mut self.digits[0])
     }
 
-    /// Adds two bits to one digit, and returns the carry into the next.
     #[inline(always)]
-    fn add_two(&mut self, digit: usize, a: T, b: T) -> T {
-        let carry;
-        (self.digits[digit], carry) = self.digits[digit].full_add(a, b);
-        carry
+    fn add_pair(&mut self, digit: usize, pair: Pair<T>) {
+        let carry = pair.add_to(&mut self.digits[digit]);
+        self.add_one(digit + 1, carry);
     }
 
     #[inline(always)]
@@ -146,30 +145,19 @@ pub(super) fn reaches_few<T: Bits, I>(
     Tally::<T, 4>::count(threshold, voters, vote).reached_with(extra)
 }
 
-/// [`reaches`] on two planes, for a threshold of at most 16 that most planes stay far below. The
-/// last voters are asked only where they could make a difference.
+/// The lanes in which at least four votes are set, of at most 17. It needs only three registers.
 #[inline(always)]
-pub(super) fn reaches_rarely<V: Lanes, I>(
-    threshold: usize,
-    extra: [V; 2],
-    voters: &[I],
-    vote: impl Fn(&I) -> [V; 2],
-) -> [V; 2] {
-    /// With `extra`, these add at most 7, so a count that is below 9 without them cannot overflow.
-    const LAST: usize = 6;
-    if voters.len() <= 2 * LAST {
-        return reaches_few(threshold, extra, voters, vote);
-    }
-    let (first, last) = voters.split_at(voters.len() - LAST);
-    let mut tally = Tally::<_, 4>::new(threshold);
-    tally.add_all(first, &vote);
-    let [ones, twos, fours, eights] = tally.digits;
-    let [a, b] = ones.or(twos).or(fours).and(eights).or(tally.reached);
-    if a.or(b).is_zero() {
-        return Bits::zero();
-    }
-    tally.add_all(last, &vote);
-    tally.reached_with(extra)
+pub(super) fn has_four<T: Bits, I>(voters: &[I], vote: impl Fn(&I) -> T) -> T {
+    assert!(voters.len() <= 17);
+    let (odd, pairs) = voters.as_rchunks::<2>();
+    let mut ones = if let [first] = odd { vote(first) } else { T::zero() };
+    // The lanes with at least one carry, and with at least two.
+    let mut carries = [T::zero(); 2];
+    unroll_eight!(i => if let Some([a, b]) = pairs.get(i) {
+        let carry = Pair::new(vote(a), vote(b)).add_to(&mut ones);
+        carries = carries.or([carry, carries[0].and(carry)]);
+    });
+    carries[1]
 }
 
 /// The lanes in which at least `threshold` votes are set, of `four(0)` to `four(count - 1)`.
@@ -213,9 +201,10 @@ pub(crate) struct Weights<V> {
 
 impl<V: Lanes> Weights<V> {
     pub(crate) fn of(planes: &[V], limit: usize) -> Self {
+        // Nine digits serve the files' codes, and still leave registers for the adders.
         match limit + 1 {
             threshold @ ..=16 => Self::with_digits::<4>(planes, threshold),
-            threshold @ 17..=256 => Self::with_digits::<8>(planes, threshold),
+            threshold @ 17..=512 => Self::with_digits::<9>(planes, threshold),
             threshold => Self::with_digits::<MAX_DIGITS>(planes, threshold),
         }
     }
@@ -254,13 +243,17 @@ mod tests {
             for lane in 0..V::LANES {
                 (0..weight(lane)).for_each(|i| planes[(i + lane) % self.planes].flip_lane(lane));
             }
-            for limit in [0, 1, 7, 15, 16, 255, 256, 300] {
+            for limit in [0, 1, 7, 15, 16, 254, 255, 256, 511, 512, 600] {
                 let light = || (0..V::LANES).filter(|&lane| weight(lane) <= limit);
                 let weights = Weights::of(&planes, limit);
                 assert!(weights.within.set_lanes().eq(light()));
                 assert_eq!(weights.total, light().map(weight).sum::<usize>() as u64);
                 let reached = reaches(limit + 2, V::ones(), &planes, |&plane| plane);
                 assert!(reached.not().set_lanes().eq(light()));
+            }
+            if self.planes <= 17 {
+                let heavy = (0..V::LANES).filter(|&lane| weight(lane) >= 4);
+                assert!(has_four(&planes, |&plane| plane).set_lanes().eq(heavy));
             }
         }
     }
@@ -269,7 +262,9 @@ mod tests {
     fn counts_agree_with_arithmetic_at_every_digit_boundary() {
         for backend in Backend::variants() {
             (0..=25).for_each(|planes| backend.run(Staircase { planes, step: 1 }));
-            [1, 3, 4].into_iter().for_each(|step| backend.run(Staircase { planes: 403, step }));
+            [1, 3, 4, 7, 8]
+                .into_iter()
+                .for_each(|step| backend.run(Staircase { planes: 803, step }));
         }
     }
 }

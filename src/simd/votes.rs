@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::enable::enable;
 use super::lanes::{Bits, Lanes, unroll_eight};
-use super::tally::{reaches, reaches_few, reaches_rarely};
+use super::tally::{has_four, reaches, reaches_few};
 use super::taps::{Tap, Tapped};
 use super::wiring::{Rotation, Wiring};
 
@@ -136,22 +136,33 @@ fn flip<V: Lanes, const N: usize, const WEIGHT: usize>(
         wiring.copy_seams(planes);
         wiring.taps.on::<V, N, _>(planes, #[inline(always)] |mut planes, taps| {
             let (mut changed, mut echoes) = (V::zero(), echoes.iter().peekable());
+            // Where the last window had few flips, the next is likely to have none.
+            let mut is_quiet = false;
             for (i, step) in wiring.steps.iter().enumerate() {
                 let (target, sources) = step.of(taps);
-                let old = *planes.window(target);
                 let weight = if WEIGHT > 0 { WEIGHT } else { sources.len() };
                 let threshold = weight.div_ceil(2) + 1 + margin;
+                if WEIGHT > 0 && is_quiet && !may_flip(&planes, &sources[..WEIGHT]) {
+                    continue;
+                }
+                let old = *planes.window(target);
                 let flips = poll::<V, N, WEIGHT>(&planes, sources, old, threshold);
                 let mut places = 0u32;
                 unroll_eight!(place => if place < N.min(step.width as usize) {
                     changed = changed.or(flips[place]);
                     places |= u32::from(!flips[place].is_zero()) << place;
                 });
+                is_quiet = places.count_ones() < 2;
                 if places == 0 {
                     continue;
                 }
                 step.store(planes.window_mut(target), old.xor(flips));
-                add_to_sources(&mut planes, sources, flips, places);
+                // Past a short window's end, the flips are junk.
+                if step.width as usize == N && 2 * places.count_ones() as usize > N {
+                    add_window(&mut planes, sources, flips);
+                } else {
+                    add_places(&mut planes, sources, flips, places);
+                }
                 while let Some(echo) = echoes.next_if(|echo| echo.step <= i) {
                     if echo.step == i {
                         let check = &mut planes.all()[echo.plane];
@@ -164,21 +175,46 @@ fn flip<V: Lanes, const N: usize, const WEIGHT: usize>(
     })
 }
 
+/// A test that is cheaper than the vote. A target flips only if at most half of its sources are
+/// clear, and then four are set among any four more than half.
+#[inline(always)]
+fn may_flip<'id, V: Lanes, const N: usize>(
+    planes: &Tapped<'id, '_, V, N>,
+    sources: &[Tap<'id>],
+) -> bool {
+    let lanes = has_four(
+        &sources[..sources.len() / 2 + 4],
+        #[inline(always)]
+        |source| *planes.window(source),
+    );
+    let mut any = V::zero();
+    unroll_eight!(i => if i < N {
+        any = any.or(lanes[i]);
+    });
+    !any.is_zero()
+}
+
+/// Adds the flips to each source's window.
+#[inline(always)]
+fn add_window<'id, V: Lanes, const N: usize>(
+    planes: &mut Tapped<'id, '_, V, N>,
+    sources: &[Tap<'id>],
+    flips: [V; N],
+) {
+    for source in sources {
+        let checks = planes.window_mut(source);
+        *checks = checks.xor(flips);
+    }
+}
+
 /// Adds to each source's window the flips at the places that are set in `places`.
 #[inline(always)]
-fn add_to_sources<'id, V: Lanes, const N: usize>(
+fn add_places<'id, V: Lanes, const N: usize>(
     planes: &mut Tapped<'id, '_, V, N>,
     sources: &[Tap<'id>],
     flips: [V; N],
     mut places: u32,
 ) {
-    if places.count_ones() as usize == N {
-        for source in sources {
-            let checks = planes.window_mut(source);
-            *checks = checks.xor(flips);
-        }
-        return;
-    }
     while places != 0 {
         let place = places.trailing_zeros() as usize % N;
         for source in sources {
@@ -210,7 +246,7 @@ fn poll<'id, V: Lanes, const N: usize, const WEIGHT: usize>(
     let (mut votes, sources) = (extra, &sources[..WEIGHT]);
     unroll_eight!(i => if i < N / 2 {
         let pair = &mut votes.as_chunks_mut::<2>().0[i];
-        *pair = reaches_rarely(threshold, *pair, sources, #[inline(always)] |source| {
+        *pair = reaches_few(threshold, *pair, sources, #[inline(always)] |source| {
             planes.window(source).as_chunks::<2>().0[i]
         });
     });

@@ -7,6 +7,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde_json::Value;
 use wozen::bitvec::prelude::*;
+use wozen::simulate::{Noise, Simulation};
 use wozen::words::Channel;
 use wozen::{Backend, Code, Decoder, Encoder, Error};
 
@@ -240,6 +241,27 @@ fn iterated_voting_survives_two_percent_and_rejects_noise() {
         assert_eq!(report.unwrap().failed, 2000);
     }
     assert!(matches!(Decoder::iterated(&code("rm:5")), Err(Error::Code { .. })));
+}
+
+/// Past the radius nothing but the first release says which words are lost. The lengths leave a
+/// last window of each width.
+#[test]
+fn iterated_voting_loses_the_words_that_the_first_release_lost() {
+    for (spec, failed, wrong) in [
+        ("sidon:1028:12", 3, 12),
+        ("sidon:273", 916, 235),
+        ("sidon:1030:16", 126, 3),
+        ("sidon:91", 338, 1),
+        ("sidon:307", 1298, 0),
+        ("sidon:1031", 3464, 0),
+        ("sidon:2053:19", 256, 0),
+        ("wozencraft:317", 570, 0),
+    ] {
+        let decoder = Decoder::iterated(&code(spec)).unwrap();
+        let simulation = Simulation::new(&decoder, Noise::Ber(0.035), 5).unwrap();
+        let counts = simulation.with_words(5000).run().unwrap().counts;
+        assert_eq!((counts.failed, counts.wrong), (failed, wrong), "{spec}");
+    }
 }
 
 #[test]
