@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::archive::error::Error;
-use crate::archive::find::election::is_close;
+use crate::archive::find::election::{Rival, is_close, scattered_shares};
 use crate::archive::find::sighting::{Anchors, Sightings};
 use crate::archive::find::survey::SCAN_BYTES;
 use crate::archive::format::frame::Frame;
@@ -69,8 +69,17 @@ pub(super) fn survey(view: View<'_>) -> Result<Option<Surveyed>, Error> {
 struct Version {
     anchors: Anchors,
     list: Option<Header>,
+    stripe: Option<Header>,
     /// The table sectors that it has in all lists and in all stripes, where one has been seen.
     tables: [u64; 2],
+}
+
+impl Version {
+    /// A stripe is dealt over all of the sidecar, so any one is a fair sample of it.
+    fn as_rival(&self) -> Option<Rival> {
+        let rival = Rival { header: self.stripe.clone()?, anchors: self.anchors.clone() };
+        rival.is_in_place().then_some(rival)
+    }
 }
 
 /// Reads every sector. Of several versions, takes the one that fills most of the file.
@@ -90,9 +99,8 @@ pub(super) fn thorough(view: View<'_>) -> Result<Option<Surveyed>, Error> {
             let stripes = if header.is_sidecar() { frame.stripes } else { frame.lists.into() };
             version.tables[usize::from(header.is_sidecar())] =
                 u64::from(stripes) * header.layout().sectors.table as u64;
-            if !header.is_sidecar() {
-                version.list.get_or_insert(header);
-            }
+            if header.is_sidecar() { &mut version.stripe } else { &mut version.list }
+                .get_or_insert(header);
         }
     }
     // Where a version has shown only one kind of table sector, a fortieth of the rest is taken.
@@ -111,6 +119,16 @@ pub(super) fn thorough(view: View<'_>) -> Result<Option<Surveyed>, Error> {
         versions.into_iter().map(|(key, version)| (bytes(key.1, &version), key, version)),
     );
     ranking.sort_by(|a, b| a.0.total_cmp(&b.0));
+    // Table sectors are too few to tell 60 from 40 every time.
+    if let Some(leaders) = ranking.last_chunk_mut::<2>()
+        && let [Some(a), Some(b)] = leaders.each_ref().map(|(.., version)| version.as_rival())
+        && let Some(shares) = scattered_shares(&[&a, &b], view).map_err(Error::Read)?
+    {
+        for ((bytes, (_, frame), _), share) in leaders.iter_mut().zip(shares) {
+            *bytes = share * frame.bytes() as f64;
+        }
+        ranking.sort_by(|a, b| a.0.total_cmp(&b.0));
+    }
     let Some((most, (identity, frame), Version { anchors, list, .. })) = ranking.pop() else {
         return Ok(None);
     };

@@ -59,6 +59,15 @@ impl Rival {
             && (outer.start() + first..outer.end() as i64).contains(&self.start())
             && !outer.succeeds(self)
             && !std::ptr::eq(self, outer)
+            && !outer.is_in_step_with(self)
+    }
+
+    /// Whether its first table sector is shifted like the other's beside it. Then the two are
+    /// versions of one file, and it is only deletions on the way that make this one begin earlier.
+    fn is_in_step_with(&self, other: &Self) -> bool {
+        let Some((offset, by)) = self.anchors.iter().next() else { return false };
+        self.header.start == other.header.start
+            && other.anchors.around(offset).any(|near| near.abs_diff(by) < SECTOR as u64)
     }
 
     /// The table sectors that count in an election: those in place, unless none is.
@@ -157,6 +166,18 @@ pub(crate) fn elect<'r>(
 
 /// How much of its stripe each rival fills.
 fn shares(rivals: &[&Rival], all: &[Rival], view: View<'_>) -> io::Result<Vec<f64>> {
+    let in_runs = |rival: &&Rival| {
+        if !rival.header.is_sidecar() || rival.header.last {
+            return rival.table_share();
+        }
+        let successors = all.iter().filter(|next| next.is_in_place() && next.succeeds(rival));
+        f64::midpoint(rival.table_share(), successors.map(Rival::table_share).fold(0.0, f64::max))
+    };
+    Ok(scattered_shares(rivals, view)?.unwrap_or_else(|| rivals.iter().map(in_runs).collect()))
+}
+
+/// The same by tables and parity together, unless the versions lie in runs.
+pub(crate) fn scattered_shares(rivals: &[&Rival], view: View<'_>) -> io::Result<Option<Vec<f64>>> {
     let samples = rivals.iter().map(|rival| sample(rival, view)).collect::<io::Result<Vec<_>>>()?;
     // A sector tells the versions apart only if each can check it, and just one has it.
     let (mut claims, mut mute) = (BTreeMap::new(), BTreeSet::new());
@@ -179,18 +200,8 @@ fn shares(rivals: &[&Rival], all: &[Rival], view: View<'_>) -> io::Result<Vec<f6
     let changes = owners.windows(2).filter(|pair| pair[0] != pair[1]).count();
     let minority = owners.len() - owned.iter().max().unwrap_or(&0);
     let scattered = changes > 4 && 4 * changes > minority;
-    let share = |(index, rival): (usize, &&Rival)| match scattered {
-        true => owned[index] as f64 / telling(index) as f64,
-        false if rival.header.is_sidecar() && !rival.header.last => {
-            let successors = all.iter().filter(|next| next.is_in_place() && next.succeeds(rival));
-            f64::midpoint(
-                rival.table_share(),
-                successors.map(Rival::table_share).fold(0.0, f64::max),
-            )
-        }
-        false => rival.table_share(),
-    };
-    Ok(rivals.iter().enumerate().map(share).collect())
+    let share = |index: usize| owned[index] as f64 / telling(index) as f64;
+    Ok(scattered.then(|| (0..rivals.len()).map(share).collect()))
 }
 
 /// The offsets of a rival's table sectors and of some of its parity sectors, and whether each is
@@ -199,8 +210,8 @@ fn sample(rival: &Rival, view: View<'_>) -> io::Result<Vec<(u64, Option<bool>)>>
     let (header, layout, tables) = (&rival.header, rival.header.layout(), rival.tables());
     let (mut table, mut sample) = (vec![0; layout.sectors.table * SECTOR], Vec::new());
     // A header may claim far more than is there, and that must cost nothing.
-    let offsets = (0..)
-        .map(|i| header.start + layout.table_offset(i))
+    let offsets = (0..layout.sectors.table)
+        .map(|i| header.offset_of(i))
         .take_while(|&offset| offset < view.end);
     let mut is_own = vec![false; layout.sectors.table];
     for ((sector, own), offset) in table.chunks_exact_mut(SECTOR).zip(&mut is_own).zip(offsets) {
@@ -208,11 +219,11 @@ fn sample(rival: &Rival, view: View<'_>) -> io::Result<Vec<(u64, Option<bool>)>>
         view.read(sector, offset)?;
         sample.push((offset, Some(*own)));
     }
-    let runs = layout.runs().take_while(|run| header.start + run.offset < view.end);
+    let runs = layout.runs().take_while(|run| header.place_of(run.offset) < view.end);
     let runs = runs.filter(|run| run.region == Region::Parity);
-    let sectors =
-        runs.flat_map(|run| run.sectors.zip((header.start + run.offset..).step_by(SECTOR)));
-    for (sector, offset) in sectors.step_by(layout.sectors.parity.div_ceil(SAMPLES)) {
+    let sectors = runs.flat_map(|run| run.sectors.zip((run.offset..).step_by(SECTOR)));
+    for (sector, within) in sectors.step_by(layout.sectors.parity.div_ceil(SAMPLES)) {
+        let offset = header.place_of(within);
         let (places, mut bytes) = (|| layout.entries(Region::Parity, sector), [0; SECTOR]);
         view.read(&mut bytes, offset)?;
         let known = places().any(|place| is_own[place / SECTOR]);

@@ -81,6 +81,12 @@ impl Anchors {
         self.0.iter().map(|(&offset, &by)| (offset, by))
     }
 
+    /// The shifts of the last anchor before `offset`, and of the first from there on.
+    pub(crate) fn around(&self, offset: u64) -> impl Iterator<Item = i64> {
+        let nearest = [self.0.range(..offset).next_back(), self.0.range(offset..).next()];
+        nearest.into_iter().flatten().map(|(_, &by)| by)
+    }
+
     pub(crate) fn in_place(&self) -> impl Iterator<Item = u64> {
         self.iter().filter(|&(_, by)| by == 0).map(|(offset, _)| offset)
     }

@@ -82,7 +82,12 @@ impl Header {
 
     /// Where one of its table sectors is stored.
     pub(crate) fn offset_of(&self, table: usize) -> u64 {
-        let offset = self.start + self.layout().table_offset(table);
+        self.place_of(self.layout().table_offset(table))
+    }
+
+    /// Where the byte is stored that lies so far into the stripe.
+    pub(crate) fn place_of(&self, within: u64) -> u64 {
+        let offset = self.start + within;
         self.frame().map_or(offset, |frame| frame.stored(offset).start)
     }
 

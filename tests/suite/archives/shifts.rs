@@ -39,6 +39,19 @@ fn table_sectors_that_were_written_to_the_wrong_place_show_no_shift() {
     }
 }
 
+/// Going by its one late table sector, the older version begins before the real one.
+#[test]
+fn a_file_that_deletions_have_shifted_is_not_inside_its_older_version() {
+    let data = noise(4 * MIB, 58);
+    let (mut mixed, older) = (encode(&data, &percent(25)), encode(&edited(&data), &percent(25)));
+    let mut tables = (0..older.len()).step_by(SECTOR);
+    let last = tables.rfind(|&at| older[at..].starts_with(b"\x89WOZEN")).unwrap();
+    mixed[last..][..SECTOR].copy_from_slice(&older[last..][..SECTOR]);
+    mixed.drain(MIB..MIB + 9000);
+    mixed.insert(0, 1);
+    assert!(assert_restores(whole(&mixed), &data, "deleted").other_version);
+}
+
 #[test]
 fn one_place_is_found_in_any_kind_of_data() {
     let sparse =

@@ -56,3 +56,25 @@ fn a_sidecar_after_the_end_is_junk_but_is_kept() {
     assert!(is_repaired(&mut place, &sidecar, &damaged));
     assert!(fs::read(place.top().join("d.wzp.damaged")).unwrap() == damaged);
 }
+
+#[test]
+fn an_older_version_with_half_of_the_table_sectors_is_outvoted_by_the_parity() {
+    let mut place = Place::protected(100, 100, None);
+    place.decay(0, |bytes| bytes[0] ^= 1);
+    place.protect(100, None);
+    let older = fs::read(place.sidecar()).unwrap();
+    place.decay(0, |_| ());
+    place.protect(100, None);
+    let sidecar = fs::read(place.sidecar()).unwrap();
+
+    let (mut mixed, mut counts) = (sidecar.clone(), [0, 0]);
+    for (sector, old) in mixed.chunks_mut(4096).zip(older.chunks(4096)) {
+        let is_table = sector.starts_with(b"\x89WOZEN");
+        let count = &mut counts[usize::from(is_table)];
+        *count += 1;
+        if *count % if is_table { 2 } else { 3 } == 0 {
+            sector.copy_from_slice(old);
+        }
+    }
+    assert!(is_repaired(&mut place, &sidecar, &mixed));
+}
