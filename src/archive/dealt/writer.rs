@@ -148,12 +148,19 @@ fn shape(entries: Vec<Entry>, options: &Options) -> Result<(List, Frame, Header)
         + BYTES_A_FILE * files
         + FIXED_BYTES;
     let is_short = list_bytes < SHORT_LIST * SECTOR as u64;
-    let for_stripes = allowed.saturating_sub(list_bytes * if is_short { 5 } else { 2 });
-    list.shape = options.shape_within(length, true, deal.length + for_stripes / deal.stripes)?;
+    let beside_lists = |lists: u64, keeps_tables: bool| {
+        let for_stripes = allowed.saturating_sub(lists * list_bytes);
+        options.shape_within(length, keeps_tables, deal.length + for_stripes / deal.stripes)
+    };
+    let left_by = |shape: &Header| allowed.saturating_sub(deal.stripes * sidecar_bytes(shape));
+    list.shape = beside_lists(if is_short { 5 } else { 2 }, true)?;
+    // Short stripes spend much on tables. A lone short list would be weaker than fewer of those.
+    if is_short && deal.stripes > 1 && left_by(&list.shape) < 2 * list_bytes {
+        list.shape = beside_lists(2, false)?;
+    }
 
     let list_shape = list_shape(&list)?;
-    let list_bytes = list_shape.layout().bytes();
-    let left = allowed.saturating_sub(deal.stripes * sidecar_bytes(&list.shape));
+    let (list_bytes, left) = (list_shape.layout().bytes(), left_by(&list.shape));
     let frame = Frame {
         stripes: stripes.try_into().unwrap_or(0),
         stripe_sectors: (sidecar_bytes(&list.shape) / SECTOR as u64) as u32,

@@ -94,11 +94,12 @@ impl Options {
         })
     }
 
-    /// A shape that, with its data, takes no more than `bytes` if it can.
+    /// A shape that, with its data, takes no more than `bytes` if it can. To that end it gives up
+    /// copies of the table, down to three, or to five if it `keeps_tables`.
     pub(crate) fn shape_within(
         &self,
         length: usize,
-        only_stripe: bool,
+        keeps_tables: bool,
         bytes: u64,
     ) -> Result<Header, Error> {
         let (spec, redundancy) = match &self.strength {
@@ -131,7 +132,7 @@ impl Options {
             0.5.. => 7,
             _ => 5,
         };
-        let fewest = if only_stripe { 5 } else { 3 };
+        let fewest = if keeps_tables { 5 } else { 3 };
         let copies =
             (fewest..=wanted).rev().find(|&copies| fits(narrowest, copies)).unwrap_or(fewest);
 

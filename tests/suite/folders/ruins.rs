@@ -42,6 +42,20 @@ fn a_ruined_sidecar_is_made_anew_from_intact_files() {
     }
 }
 
+/// Short stripes and the gaps between these files leave little of the size bound for the list.
+#[test]
+fn a_short_list_outlasts_damage_at_both_ends_whatever_the_span() {
+    let place = Place::protected(0, 100, None);
+    (0..40).for_each(|number| put(&place.file(number), &noise((256 << 10) + 1, number), 0));
+    place.protect(100, Some(Span::Bytes(1 << 20)));
+    let right = fs::read(place.sidecar()).unwrap();
+    assert!(right.len() <= 40 * (256 << 10) * 103 / 100 + 40 * 500 + (128 << 10));
+    fs::write(place.sidecar(), [&[0; 1 << 16], &right[1 << 16..right.len() - 4096]].concat())
+        .unwrap();
+    assert_eq!(place.states(files::repair), [Repaired]);
+    assert!(fs::read(place.sidecar()).unwrap() == right);
+}
+
 #[test]
 fn a_repair_that_leaves_the_sidecar_damaged_says_so() {
     let top = tempfile::tempdir().unwrap();
