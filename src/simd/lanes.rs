@@ -40,7 +40,7 @@ pub(crate) trait Kernel {
 
 /// Boolean logic on many independent bits.
 pub(crate) trait Bits: Copy {
-    /// Whether [`full_add`](Self::full_add) exists.
+    /// Whether [`full_add`](Self::full_add) takes one instruction for each result.
     const ADDS: bool = false;
 
     fn zero() -> Self;
@@ -59,10 +59,10 @@ pub(crate) trait Bits: Copy {
         self.xor(b.xor(c))
     }
 
-    /// The sum and the carry of three bits, in one instruction each.
+    /// The sum and the carry of three bits.
     #[inline(always)]
-    fn full_add(self, _b: Self, _c: Self) -> (Self, Self) {
-        unreachable!("this back end has no such instructions")
+    fn full_add(self, b: Self, c: Self) -> (Self, Self) {
+        (self.xor3(b, c), b.and(c).or(self.and(b.xor(c))))
     }
 }
 
