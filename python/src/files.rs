@@ -110,6 +110,7 @@ fn fields<'py>(py: Python<'py>, outcome: &Outcome) -> PyResult<Bound<'py, PyDict
     fields.set_item("status", outcome.status.name())?;
     fields.set_item("kind", if outcome.is_folder { "folder" } else { "file" })?;
     fields.set_item("error", outcome.error.as_ref().map(ToString::to_string))?;
+    fields.set_item("obstacle", outcome.obstacle.as_ref().map(ToString::to_string))?;
     if let Some(report) = &outcome.report {
         copy!(report: sectors, damaged_sectors, unreadable_sectors, bits_corrected, junk_bytes);
         copy!(report: limit_used, unrelated, other_version, shifted_places, copied_sectors);

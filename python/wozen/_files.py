@@ -31,6 +31,7 @@ class Outcome:
     kind: Literal["file", "folder"]
     needs_attention: bool
     error: str | None = None
+    obstacle: str | None = None
     length: int | None = None
     stored_length: int | None = None
     spec: str | None = None

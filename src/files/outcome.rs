@@ -77,6 +77,9 @@ pub struct Outcome {
     pub needs_attention: bool,
     /// Why the work failed, or which data is lost.
     pub error: Option<Error>,
+    /// Why a repair would refuse a file in a folder, although parity can restore it. The folder's
+    /// own outcome repeats the first of these.
+    pub obstacle: Option<Error>,
     /// What it was found to be by the rules of the scrub, if it was examined.
     pub verdict: Option<Verdict>,
     /// The damage that was found.
@@ -119,6 +122,7 @@ impl Outcome {
             status,
             needs_attention: false,
             error: None,
+            obstacle: None,
             verdict: None,
             report: None,
             changed_bytes: None,

@@ -9,7 +9,7 @@ use wozen::files::{self, Status as State, Task};
 use crate::console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
-use crate::phrases::phrase;
+use crate::phrases::{phrase, reason};
 use crate::text::{name, text_of};
 
 pub struct Line {
@@ -53,6 +53,7 @@ impl Line {
             ("stored_length", protection.map(|info| info.stored_length.into())),
             ("spec", protection.map(|info| info.spec.clone().into())),
             ("moved_from", outcome.moved_from.as_deref().map(|path| text_of(path).into())),
+            ("obstacle", outcome.obstacle.as_ref().map(|error| reason(error).into())),
             ("changed_bytes", outcome.changed_bytes.map(Value::from)),
             ("kept", is_repair.then(|| texts(&outcome.kept))),
             ("written", is_repair.then(|| texts(&outcome.written))),

@@ -1,7 +1,7 @@
 //! Outcomes and reports, in words.
 
 use wozen::archive::Report;
-use wozen::files::{Outcome, Status, Task, Verdict};
+use wozen::files::{Error, Outcome, Status, Task, Verdict};
 
 use crate::text::{count, name};
 
@@ -76,6 +76,11 @@ fn of_file(outcome: &Outcome, task: Task) -> Option<String> {
         }
         Status::Missing if verdict.is_none() => "missing: a sidecar is there, but no file".into(),
         Status::Missing if is_lost => "missing, and its sidecar alone cannot restore it".into(),
+        Status::Missing if outcome.obstacle.is_some() => format!(
+            "missing, and repair would refuse it ({}){}",
+            reason(outcome.obstacle.as_ref()?),
+            if task == Task::Protect { "; --force lets it go" } else { "" }
+        ),
         Status::Missing if task == Task::Protect && outcome.listed_in.is_some() => {
             "missing; repair restores it, and --force lets it go".into()
         }
@@ -146,6 +151,9 @@ fn of_folder(outcome: &Outcome, task: Task) -> Option<String> {
                 "changed since it was protected; until protect --update, the changes use up parity, {share}% of what it is rated for{kept}"
             )
         }
+        Status::Repairable if outcome.obstacle.is_some() => {
+            format!("damaged; parity is enough, but repair would refuse some files{kept}")
+        }
         Status::Repairable if !is_counted => format!("damaged, but repair would succeed{kept}"),
         Status::Repairable if !report.data_damaged => {
             format!("its sidecar is damaged, but repair would succeed: {damage}")
@@ -154,6 +162,11 @@ fn of_folder(outcome: &Outcome, task: Task) -> Option<String> {
         Status::Unrecoverable => format!("some files are past repair: {damage}{kept}"),
         _ => format!("some files could not be checked or written{kept}"),
     })
+}
+
+/// An error, without advice.
+pub fn reason(error: &Error) -> String {
+    format!("{}: {}", name(&error.path), error.cause)
 }
 
 /// How much damage there is, and how near the limit that is.

@@ -5,14 +5,14 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use clap::Args;
-use wozen::files::{Cause, Job, Options, Task};
+use wozen::files::{Cause, Job, Options, Status as State, Task, sidecar_of};
 
 use crate::args::size;
-use crate::console::print;
+use crate::console::{complain, print};
 use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
 use crate::line::{Line, list_doubts};
-use crate::text::count;
+use crate::text::{count, name};
 
 #[derive(Args)]
 pub struct Targets {
@@ -68,6 +68,18 @@ impl Targets {
                 format!("{}: {parts}", count(totals.values().sum(), "file")).trim_end_matches(": "),
             )?;
         }
+        if self.recursive && totals.contains_key(&State::Unprotected) {
+            warn_of_unused_sidecars(&self.paths);
+        }
         Ok(worst)
+    }
+}
+
+/// A quiet scrub that has checked nothing must not look like one that has found nothing.
+fn warn_of_unused_sidecars(paths: &[PathBuf]) {
+    let folders = paths.iter().filter(|path| path.is_dir());
+    let sidecars = folders.map(|folder| sidecar_of(folder.components().as_path()));
+    for sidecar in sidecars.filter(|sidecar| sidecar.is_file()) {
+        complain(&format!("{}: not used; for that, leave out --recursive", name(&sidecar)));
     }
 }

@@ -27,7 +27,7 @@ pub(super) fn commit(
     place: &dyn Fn(&Member) -> Option<PathBuf>,
     (existing, salvage): (Existing, bool),
 ) -> Result<(), Error> {
-    let is_folder = |member: &Member| examiner.entries[member.number].is_folder;
+    let is_folder = |member: &Member| examiner.scene.entries[member.number].is_folder;
     let prepare = |member: &&mut Member| {
         if is_folder(member) {
             Ok(true)
@@ -69,7 +69,7 @@ pub(super) fn commit(
             Ok((true, Some((path, kept)))) => healed(outcome, path, kept),
             Ok((_, named)) => Outcome {
                 written: named.into_iter().map(|(path, _)| path).collect(),
-                ..lost(outcome, examiner.entries[member.number].length)
+                ..lost(outcome, examiner.scene.entries[member.number].length)
             },
             Err(error) => Outcome { status: Status::Error, ..outcome }.with_error(error),
         };

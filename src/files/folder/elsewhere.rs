@@ -27,7 +27,7 @@ pub(super) fn write_elsewhere(
     (output, stored, author): (&Path, &Input, Access),
 ) -> Result<Repaired, Error> {
     let (options, scene) = (context.options, examiner.scene);
-    let is_folder = examiner.entries[scene.subject].is_folder;
+    let is_folder = examiner.scene.entries[scene.subject].is_folder;
     let originals =
         || [&scene.root].into_iter().chain(&options.copies).filter_map(|path| canonical(path).ok());
     if is_folder
@@ -55,13 +55,14 @@ pub(super) fn write_elsewhere(
     #[cfg(unix)]
     if let Ok(folder) = fs::metadata(output) {
         use std::os::unix::fs::PermissionsExt;
-        let (mode, allowed) = (folder.permissions().mode(), examiner.entries[0].mode | !0o055);
+        let (mode, allowed) =
+            (folder.permissions().mode(), examiner.scene.entries[0].mode | !0o055);
         if mode & allowed != mode {
             fs::set_permissions(output, PermissionsExt::from_mode(mode & allowed))
                 .map_err(Error::writing(output))?;
         }
     }
-    let mut staging = Staging::new(output, examiner.entries, author);
+    let mut staging = Staging::new(output, &scene.entries, author);
     staging
         .fill(check, &|number| examiner.concerns(number).then_some(true), None)
         .map_err(Error::of_sidecar(&stored.path, output))?;
@@ -78,8 +79,8 @@ pub(super) fn write_elsewhere(
     {
         member.outcome.status = Status::Intact;
     }
-    for number in (0..examiner.entries.len())
-        .filter(|&number| examiner.entries[number].is_folder && examiner.concerns(number))
+    for number in (0..examiner.scene.entries.len())
+        .filter(|&number| examiner.scene.entries[number].is_folder && examiner.concerns(number))
     {
         // What keeps a folder from being made has been said of the files in it.
         let _ = staging.make_folders(number);
@@ -101,7 +102,7 @@ fn write_one_elsewhere(
     stored: &Input,
 ) -> Result<Repaired, Error> {
     let (options, number) = (context.options, examiner.scene.subject);
-    let entry = &examiner.entries[number];
+    let entry = &examiner.scene.entries[number];
     let others = [&examiner.target.path]
         .into_iter()
         .chain(&options.copies)

@@ -1,15 +1,15 @@
 //! The verdict on each entry of a list, and on the whole.
 
 use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::paths::{folders_of, shown};
+use super::paths::{folders_of, local, nearest_folder, shown};
 use super::scene::Scene;
+use super::staging::IN_THE_WAY;
 use crate::archive::Report;
 use crate::archive::dealt::check::{Check, History, Presence};
 use crate::archive::format::layout::SECTOR;
-use crate::archive::format::list::Entry;
-use crate::files::error::Error;
+use crate::files::error::{Cause, Error};
 use crate::files::moves::is_the_same;
 use crate::files::outcome::{Examined, Outcome, Status};
 use crate::files::system::marker;
@@ -26,16 +26,24 @@ pub(super) struct Member {
     pub(super) outcome: Outcome,
 }
 
+impl Member {
+    /// Whether it could be restored, but may be another file altogether.
+    pub(super) fn is_unrelated(&self) -> bool {
+        let report = self.outcome.report.as_ref();
+        report.is_some_and(|report| report.unrelated && report.is_recoverable())
+    }
+}
+
 pub(super) struct Examiner<'a> {
     pub(super) target: &'a Target,
     pub(super) scene: &'a Scene,
-    pub(super) entries: &'a [Entry],
 }
 
 impl Examiner<'_> {
     /// Whether the job is about this entry.
     pub(super) fn concerns(&self, number: usize) -> bool {
-        let (subject, path) = (&self.entries[self.scene.subject].path, &self.entries[number].path);
+        let (subject, path) =
+            (&self.scene.entries[self.scene.subject].path, &self.scene.entries[number].path);
         number == self.scene.subject
             || subject.is_empty()
             || folders_of(path).any(|folder| folder == subject)
@@ -50,7 +58,7 @@ impl Examiner<'_> {
     pub(super) fn is_unfinished(&self, number: usize) -> bool {
         self.scene.locations[number].is_some_and(|found| {
             let now = self.scene.tree.entries[found].modified;
-            now != self.entries[number].modified.as_held()
+            now != self.scene.entries[number].modified.as_held()
                 && marker::explains(&self.scene.tree.paths[found], now.time())
         })
     }
@@ -58,9 +66,10 @@ impl Examiner<'_> {
     pub(super) fn time(&self, number: usize) -> Time {
         match self.scene.locations[number] {
             _ if self.scene.is_displaced(number) => Time::New,
-            Some(found) if !self.is_unfinished(number) => {
-                Time::of(self.scene.tree.entries[found].modified, self.entries[number].modified)
-            }
+            Some(found) if !self.is_unfinished(number) => Time::of(
+                self.scene.tree.entries[found].modified,
+                self.scene.entries[number].modified,
+            ),
             _ => Time::Recorded,
         }
     }
@@ -76,34 +85,34 @@ impl Examiner<'_> {
     }
 
     fn path(&self, number: usize) -> PathBuf {
-        shown(&self.scene.root, &self.entries[number].path)
+        shown(&self.scene.root, &self.scene.entries[number].path)
     }
 
     /// Every member that the job is about, once the stripes have been mended.
     pub(super) fn members(&self, check: &Check<'_>) -> Vec<Member> {
-        let concerned = || (0..self.entries.len()).filter(|&number| self.concerns(number));
+        let concerned = || (0..self.scene.entries.len()).filter(|&number| self.concerns(number));
         let mut members: Vec<Member> = concerned()
-            .filter(|&number| !self.entries[number].is_folder)
+            .filter(|&number| !self.scene.entries[number].is_folder)
             .map(|number| self.file(check, number))
             .collect();
 
         // A folder whose files have moved has moved with them, and so have its empty ones.
-        let listed_folders = |number: usize| folders_of(&self.entries[number].path);
+        let listed_folders = |number: usize| folders_of(&self.scene.entries[number].path);
         let moved = members.iter().filter(|member| member.outcome.moved_from.is_some());
         let left: HashSet<&[u8]> = moved.flat_map(|member| listed_folders(member.number)).collect();
         let is_gone =
             |number: usize| self.scene.locations[number].is_none() && !self.scene.is_hidden(number);
         let vacated: HashSet<&[u8]> = concerned()
             .filter(|&number| is_gone(number))
-            .map(|number| &self.entries[number].path[..])
+            .map(|number| &self.scene.entries[number].path[..])
             .filter(|path| left.contains(path))
             .collect();
         let filled: HashSet<&[u8]> =
             concerned().filter_map(|number| listed_folders(number).next()).collect();
         for number in
-            concerned().filter(|&number| self.entries[number].is_folder && is_gone(number))
+            concerned().filter(|&number| self.scene.entries[number].is_folder && is_gone(number))
         {
-            if !filled.contains(&self.entries[number].path[..])
+            if !filled.contains(&self.scene.entries[number].path[..])
                 && !listed_folders(number).any(|folder| vacated.contains(folder))
             {
                 let outcome = Outcome {
@@ -120,7 +129,7 @@ impl Examiner<'_> {
 
     fn file(&self, check: &Check<'_>, number: usize) -> Member {
         let (entry, mut location, is_named) =
-            (&self.entries[number], self.scene.locations[number], self.is_named(number));
+            (&self.scene.entries[number], self.scene.locations[number], self.is_named(number));
         let error =
             check.stream.troubles().get_mut(&number).and_then(|trouble| trouble.error.take());
         if let Some(error) = error {
@@ -184,6 +193,24 @@ impl Examiner<'_> {
         Member { number, location, is_due, outcome }
     }
 
+    /// Why a repair would refuse to write a member, as far as that shows beforehand.
+    pub(super) fn obstacle(&self, member: &Member) -> Option<Error> {
+        let (root, listed) = (&self.scene.root, &self.scene.entries[member.number].path);
+        let is_lost = member.outcome.report.as_ref().is_some_and(|it| !it.is_recoverable());
+        if !member.is_due || is_lost {
+            None
+        } else if member.location.is_some() {
+            member.is_unrelated().then(|| Error::new(&member.outcome.path, Cause::Unrelated))
+        } else {
+            // The root alone may be a link, which a repair follows.
+            let is_taken = |path: &Path| !listed.is_empty() && path.symlink_metadata().is_ok();
+            match nearest_folder(root, listed).and_then(|_| local(root, listed)) {
+                Ok(path) => is_taken(&path).then(|| Error::refused(&path, IN_THE_WAY)),
+                Err(error) => Some(error),
+            }
+        }
+    }
+
     /// The outcomes of the members and of the new files, and then that of the folder.
     pub(super) fn conclude(
         &self,
@@ -191,7 +218,7 @@ impl Examiner<'_> {
         mut report: Report,
         own: impl FnOnce(Outcome) -> Outcome,
     ) -> Vec<Outcome> {
-        let is_folder = self.entries[self.scene.subject].is_folder;
+        let is_folder = self.scene.entries[self.scene.subject].is_folder;
         let (mut status, mut lost) =
             (if report.stored_damaged { Status::Repairable } else { Status::Intact }, Vec::new());
         for Member { number, is_due, outcome, .. } in &members {
@@ -211,13 +238,13 @@ impl Examiner<'_> {
         }
         lost.into_iter().for_each(|range| report.lose(range));
 
-        let known = (0..self.entries.len())
+        let known = (0..self.scene.entries.len())
             .filter(|&number| !self.concerns(number))
             .filter_map(|number| self.scene.locations[number]);
         let new =
             self.scene.new_files(known.chain(members.iter().filter_map(|member| member.location)));
         let mut outcomes: Vec<Outcome> = members.into_iter().map(|member| member.outcome).collect();
-        if !self.entries[0].is_folder {
+        if !self.scene.entries[0].is_folder {
             outcomes.iter_mut().for_each(|file| file.needs_attention |= report.stored_damaged);
             return outcomes.pop().map(own).into_iter().collect();
         }
@@ -232,8 +259,12 @@ impl Examiner<'_> {
             .for_each(|outcome| outcome.listed_in = Some(self.target.sidecar.clone()));
         if is_folder {
             let needs_attention = status > Status::Repaired;
+            let obstacle = outcomes.iter().find_map(|outcome| outcome.obstacle.as_ref());
+            let obstacle =
+                obstacle.map(|first| Error::refused(&first.path, first.cause.to_string()));
             outcomes.push(own(Outcome {
                 needs_attention,
+                obstacle,
                 report: Some(report),
                 is_folder,
                 ..Outcome::new(&self.target.path, status)

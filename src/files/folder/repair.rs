@@ -70,19 +70,14 @@ pub(super) fn repair(
     } else {
         scene.root.clone()
     };
-    let mut staging = Staging::new(&root, examiner.entries, author.clone());
+    let mut staging = Staging::new(&root, &scene.entries, author.clone());
     staging
         .fill(check, &|number| wanted.get(&number).copied(), sidecar.as_ref().map(Output::file))
         .map_err(Error::of_sidecar(&stored.path, &stored.path))?;
 
     let (mut members, report) = (examiner.members(check), check.report.clone());
     for member in members.iter_mut().filter(|member| member.is_due && !options.force) {
-        if member
-            .outcome
-            .report
-            .as_ref()
-            .is_some_and(|report| report.unrelated && report.is_recoverable())
-        {
+        if member.is_unrelated() {
             (member.is_due, member.outcome.status) = (false, Status::Unrelated);
             member.outcome.error = Some(Error::new(&member.outcome.path, Cause::Unrelated));
         }
@@ -168,7 +163,7 @@ fn patch(
     drop(open);
 
     for member in members {
-        let (entry, path) = (&examiner.entries[member.number], member.outcome.path.clone());
+        let (entry, path) = (&examiner.scene.entries[member.number], member.outcome.path.clone());
         let finish = || {
             admit(member.number)?
                 .finish(entry.length, Some(entry.modified.time()))

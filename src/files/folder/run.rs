@@ -86,9 +86,9 @@ fn attempt(
     let known = known.filter(|scene| scene.entries == sidecar.list.entries);
     let mut scene = known.map_or_else(|| Scene::read(context, target, &sidecar), Ok)?;
     let entries = &scene.entries;
-    let examiner = Examiner { target, scene: &scene, entries };
+    let examiner = Examiner { target, scene: &scene };
     let presences = Vec::from_iter((0..entries.len()).map(|number| examiner.presence(number)));
-    let info = sidecar.info();
+    let (info, is_extended) = (sidecar.info(), !sidecar.list.extensions.is_empty());
     context.expect((sidecar.list.deal().bytes() + info.stored_length).saturating_sub(target.size));
 
     // Small files share sectors. So where a file is intact, it stands in for its own copies.
@@ -147,7 +147,11 @@ fn attempt(
     } else {
         // An update may give up the old parity, so it looks at all of every change.
         check.examine(task == Task::Verify).map_err(&failure)?;
-        Repaired { members: examiner.members(&check), report: check.report.clone(), sidecar: None }
+        let mut members = examiner.members(&check);
+        for member in &mut members {
+            member.outcome.obstacle = examiner.obstacle(member);
+        }
+        Repaired { members, report: check.report.clone(), sidecar: None }
     };
     report.copied_sectors.resize(target.copies.len(), 0);
     drop(check);
@@ -155,7 +159,7 @@ fn attempt(
 
     let mut outcomes = match sidecar {
         _ if task == Task::Protect && options.update => {
-            update(context, &examiner, members, report, info)?
+            update(context, &examiner, members, report, (info, is_extended))?
         }
         Some(sidecar) => commit_sidecar(&examiner, members, report, sidecar)?,
         None => examiner.conclude(members, report, |own| own),
@@ -204,7 +208,7 @@ fn update(
     examiner: &Examiner<'_>,
     members: Vec<Member>,
     report: Report,
-    info: archive::Info,
+    (info, is_extended): (archive::Info, bool),
 ) -> Result<Vec<Outcome>, Error> {
     let (options, target, scene) = (context.options, examiner.target, examiner.scene);
     if scene.subject != 0 {
@@ -216,7 +220,8 @@ fn update(
     let stands_in_the_way = |member: &Member| match member.outcome.verdict {
         Some(Verdict::Intact) => false,
         Some(Verdict::Missing) => {
-            member.number == 0 || !(options.force || examiner.entries[member.number].is_folder)
+            member.number == 0
+                || !(options.force || examiner.scene.entries[member.number].is_folder)
         }
         Some(verdict) => !verdict.yields_sidecar(examiner.is_named(member.number), options.force),
         None => true,
@@ -239,15 +244,20 @@ fn update(
     if report.is_intact()
         && !asks_for_other_strength
         && members.iter().all(|member| member.outcome.moved_from.is_none())
-        && examiner.entries.iter().map(as_found).eq(scene.tree.entries.iter().cloned())
+        && examiner.scene.entries.iter().map(as_found).eq(scene.tree.entries.iter().cloned())
     {
         return Ok(examiner.conclude(members, report, |own| own));
+    }
+    if is_extended && !options.force {
+        let reason = "a later wozen has recorded more here than this one would; update it with \
+                      that one, or add --force to lose the rest";
+        return Err(Error::refused(&target.sidecar, reason));
     }
     let is_intact = |member: &&Member| member.outcome.verdict == Some(Verdict::Intact);
     let where_it_is = |member: &Member| {
         Some(Entry {
             path: scene.tree.entries[member.location?].path.clone(),
-            ..examiner.entries[member.number].clone()
+            ..examiner.scene.entries[member.number].clone()
         })
     };
     let intact: Vec<Entry> = members.iter().filter(is_intact).filter_map(where_it_is).collect();

@@ -16,7 +16,8 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-pub(crate) fn sidecar_of(path: &Path) -> PathBuf {
+/// The sidecar beside a file or a folder.
+pub fn sidecar_of(path: &Path) -> PathBuf {
     with_suffix(path, ".wzp")
 }
 

@@ -2,10 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use super::Sandbox;
+use serde_json::Value;
+
 use super::scrub::recorded;
+use super::{Sandbox, with_slashes};
 use crate::{data_file, noise};
 
 const FILES: [(&str, usize); 7] = [
@@ -171,11 +173,57 @@ fn a_path_that_only_ends_like_a_listed_one_is_left_alone() {
 fn repair_writes_through_no_link() {
     let sandbox = protected("");
     sandbox.shell(0, "mkdir outside; echo precious > outside/file; rm -r d/sub d/edited d/empty; ln -s ../outside d/sub; ln -s ../outside/file d/edited; ln -s ../outside d/empty");
+    assert_eq!(sandbox.run(1, "verify d").text().matches("repair would refuse").count(), 4);
     assert_eq!(
         news(&sandbox, 2, "repair d --force"),
         "edited error, empty error, sub/gone error, d error"
     );
     assert_eq!(sandbox.shell(0, "ls -A outside; cat outside/file").text(), "file\nprecious\n");
+}
+
+#[test]
+fn verify_foresees_what_repair_refuses() {
+    let sandbox = protected("");
+    sandbox.remove(&["d/sub", "d/edited", "d/none"]);
+    sandbox.write("d/sub", "a file where a folder was");
+    sandbox.write("d/edited/inner", "a folder where a file was");
+    // Its time is the recorded one in another zone, and its bytes are another file's.
+    sandbox.write("d/doubtful", noise(9000, 99));
+    sandbox.set_modified("d/doubtful", recorded() + Duration::from_secs(3600));
+    let with = |status: i32, command: &str, field: &str| {
+        let ran = sandbox.run(status, command);
+        let lines = ran.text().lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        let lines = lines.filter(|line| line[field].is_string());
+        Vec::from_iter(lines.map(|line| with_slashes(line["file"].as_str().unwrap())))
+    };
+    let refused = ["d/doubtful", "d/edited", "d/sub/gone", "d"];
+    assert_eq!(with(1, "verify d --json", "obstacle"), refused);
+    assert!(!sandbox.run(1, "verify d").text().contains("would succeed"));
+    assert_eq!(with(3, "repair d --json", "error"), refused[..3]);
+
+    sandbox.remove(&["d/sub", "d/edited", "d/doubtful"]);
+    sandbox.run(1, "verify d").says("repair would succeed");
+    sandbox.run(0, "repair d");
+}
+
+/// The fixture's list has extensions, and its one file holds its own name.
+#[test]
+fn what_a_later_release_has_recorded_is_not_lost_to_an_update() {
+    let (sandbox, extended) = (Sandbox::new(), fs::read(data_file("v2/extended.wzp")).unwrap());
+    sandbox.write("d.wzp", &extended[1..]);
+    sandbox.run(0, "repair d");
+    sandbox.write("d/new", "new");
+    sandbox.run(2, "protect --update d").says("a later wozen");
+    assert!(sandbox.read("d/file") == b"file" && sandbox.read("d.wzp") == extended);
+    sandbox.run(0, "protect --update --force d").says("2 files");
+}
+
+#[test]
+fn a_recursive_scrub_says_that_it_has_passed_over_the_folders_sidecar() {
+    let sandbox = protected("");
+    sandbox.run(0, "verify -r --quiet d/").says("d.wzp: not used");
+    sandbox.run(0, "protect -r d");
+    assert_eq!(sandbox.run(0, "verify -r --quiet d").stderr, "");
 }
 
 #[test]

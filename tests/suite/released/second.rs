@@ -100,6 +100,7 @@ const _: fn(&Path, Options) -> Result<(), files::Error> = |path, options| {
     let _: (Option<Verdict>, Option<archive::Report>) = (outcome.verdict, outcome.report);
     let _: (Option<u64>, Option<Info>) = (outcome.changed_bytes, outcome.protection);
     let _: [Option<PathBuf>; 2] = [outcome.moved_from, outcome.listed_in];
+    let _: Option<files::Error> = outcome.obstacle;
     let _: [Vec<PathBuf>; 2] = [outcome.written, outcome.kept];
     let _: Option<(PathBuf, Cause)> = outcome.error.map(|error| (error.path, error.cause));
     Ok(())
