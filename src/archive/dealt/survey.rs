@@ -12,7 +12,8 @@ use crate::archive::format::layout::SECTOR;
 use crate::archive::source::shifts::Shifts;
 use crate::archive::source::view::View;
 
-/// The stripes whose first table sector the quick way looks at.
+/// The table sectors of stripes that the quick way looks at, so many that an older version cannot
+/// have them all by chance.
 const SAMPLES: u32 = 32;
 /// A version with this share of its table sectors counts as whole.
 const WHOLE: f64 = 0.9;
@@ -43,15 +44,22 @@ pub(super) fn survey(view: View<'_>) -> Result<Option<Surveyed>, Error> {
     let Some((frame, list)) = first.filter(|(frame, _)| frame.bytes() == view.end) else {
         return thorough(view);
     };
-    let last_table = list.layout().table_offset(list.layout().sectors.table - 1);
-    let lists = (0..frame.lists)
-        .flat_map(|copy| [0, last_table].map(|table| frame.list_start(copy) + table));
+    let own_at = |offset: u64| {
+        let header = header_at(offset)?;
+        Ok::<_, Error>(header.filter(|header| header.previous == list.previous))
+    };
+    let lists = (0..frame.lists).map(|copy| (frame.list_start(copy), 2));
     let stripes = (0..frame.stripes).step_by(frame.stripes.div_ceil(SAMPLES) as usize);
-    for offset in lists.chain(stripes.map(|stripe| frame.stripe_start(stripe.into()))) {
-        if header_at(frame.stored(offset).start)?
-            .is_none_or(|header| header.previous != list.previous)
-        {
-            return thorough(view);
+    let each = SAMPLES.div_ceil(frame.stripes) as usize;
+    for (start, samples) in
+        lists.chain(stripes.map(|stripe| (frame.stripe_start(stripe.into()), each)))
+    {
+        let Some(header) = own_at(frame.stored(start).start)? else { return thorough(view) };
+        let tables = header.layout().sectors.table;
+        for table in (1..tables).rev().step_by(tables.div_ceil(samples)).take(samples - 1) {
+            if own_at(header.offset_of(table))?.is_none() {
+                return thorough(view);
+            }
         }
     }
     let (identity, shifts) = (list.previous, Shifts::default());
@@ -69,15 +77,16 @@ pub(super) fn survey(view: View<'_>) -> Result<Option<Surveyed>, Error> {
 struct Version {
     anchors: Anchors,
     list: Option<Header>,
-    stripe: Option<Header>,
+    first_stripe: Option<Header>,
     /// The table sectors that it has in all lists and in all stripes, where one has been seen.
     tables: [u64; 2],
 }
 
 impl Version {
-    /// A stripe is dealt over all of the sidecar, so any one is a fair sample of it.
+    /// A stripe is dealt over all of the sidecar, so it is a fair sample. Each version gives the
+    /// same one, so that the sectors which they have in common are seen to tell nothing.
     fn as_rival(&self) -> Option<Rival> {
-        let rival = Rival { header: self.stripe.clone()?, anchors: self.anchors.clone() };
+        let rival = Rival { header: self.first_stripe.clone()?, anchors: self.anchors.clone() };
         rival.is_in_place().then_some(rival)
     }
 }
@@ -99,8 +108,11 @@ pub(super) fn thorough(view: View<'_>) -> Result<Option<Surveyed>, Error> {
             let stripes = if header.is_sidecar() { frame.stripes } else { frame.lists.into() };
             version.tables[usize::from(header.is_sidecar())] =
                 u64::from(stripes) * header.layout().sectors.table as u64;
-            if header.is_sidecar() { &mut version.stripe } else { &mut version.list }
-                .get_or_insert(header);
+            if !header.is_sidecar() {
+                version.list.get_or_insert(header);
+            } else if header.position == 0 {
+                version.first_stripe.get_or_insert(header);
+            }
         }
     }
     // Where a version has shown only one kind of table sector, a fortieth of the rest is taken.

@@ -1,8 +1,9 @@
 //! A folder's sidecar that has another in it.
 
+use std::collections::HashMap;
 use std::fs;
 
-use wozen::files::{self, Status};
+use wozen::files::{self, Span, Status};
 
 use super::place::{Place, put};
 use crate::data_file;
@@ -57,24 +58,46 @@ fn a_sidecar_after_the_end_is_junk_but_is_kept() {
     assert!(fs::read(place.top().join("d.wzp.damaged")).unwrap() == damaged);
 }
 
-#[test]
-fn an_older_version_with_half_of_the_table_sectors_is_outvoted_by_the_parity() {
-    let mut place = Place::protected(100, 100, None);
-    place.decay(0, |bytes| bytes[0] ^= 1);
-    place.protect(100, None);
-    let older = fs::read(place.sidecar()).unwrap();
-    place.decay(0, |_| ());
-    place.protect(100, None);
-    let sidecar = fs::read(place.sidecar()).unwrap();
-
-    let (mut mixed, mut counts) = (sidecar.clone(), [0, 0]);
+/// Whether a sidecar of so many files is repaired, if `is_old` says which of its sectors are an
+/// older version's. Of a table sector it is told whether that is a list's, and its number there.
+fn outvotes(
+    files: u64,
+    span: Option<Span>,
+    mut is_old: impl FnMut(Option<(bool, usize)>) -> bool,
+) -> bool {
+    let mut place = Place::protected(files, 100, span);
+    let [older, sidecar] = [1, 0].map(|change| {
+        place.decay(0, |bytes| bytes[0] ^= change);
+        place.protect(100, span);
+        fs::read(place.sidecar()).unwrap()
+    });
+    let (mut mixed, mut tables) = (sidecar.clone(), HashMap::<Vec<u8>, usize>::new());
     for (sector, old) in mixed.chunks_mut(4096).zip(older.chunks(4096)) {
-        let is_table = sector.starts_with(b"\x89WOZEN");
-        let count = &mut counts[usize::from(is_table)];
-        *count += 1;
-        if *count % if is_table { 2 } else { 3 } == 0 {
+        let table = sector.starts_with(b"\x89WOZEN").then(|| {
+            let count = tables.entry(sector[24..32].to_vec()).or_default();
+            *count += 1;
+            (sector[10] == 5, *count - 1)
+        });
+        if is_old(table) {
             sector.copy_from_slice(old);
         }
     }
-    assert!(is_repaired(&mut place, &sidecar, &mixed));
+    is_repaired(&mut place, &sidecar, &mixed)
+}
+
+#[test]
+fn an_older_version_with_half_of_the_table_sectors_is_outvoted_by_the_parity() {
+    for span in [None, Some(Span::Bytes(4 << 20))] {
+        let mut sectors = (0..3).cycle();
+        let is_old = |table: Option<(bool, usize)>| {
+            table.map_or_else(|| sectors.next() == Some(0), |(_, number)| number % 2 == 1)
+        };
+        assert!(outvotes(100, span, is_old), "{span:?}");
+    }
+}
+
+#[test]
+fn an_older_version_with_the_outer_table_sectors_does_not_pass_for_the_whole() {
+    let is_old = |table| matches!(table, Some((_, 0) | (true, 4)));
+    assert!(outvotes(100, None, is_old));
 }
