@@ -56,7 +56,7 @@ pub(super) fn survey(view: View<'_>) -> Result<Option<Surveyed>, Error> {
     {
         let Some(header) = own_at(frame.stored(start).start)? else { return thorough(view) };
         let tables = header.layout().sectors.table;
-        for table in (1..tables).rev().step_by(tables.div_ceil(samples)).take(samples - 1) {
+        for table in (1..tables).rev().step_by((tables / samples).max(1)).take(samples - 1) {
             if own_at(header.offset_of(table))?.is_none() {
                 return thorough(view);
             }

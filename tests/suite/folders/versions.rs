@@ -90,7 +90,7 @@ fn an_older_version_with_half_of_the_table_sectors_is_outvoted_by_the_parity() {
     for span in [None, Some(Span::Bytes(4 << 20))] {
         let mut sectors = (0..3).cycle();
         let is_old = |table: Option<(bool, usize)>| {
-            table.map_or_else(|| sectors.next() == Some(0), |(_, number)| number % 2 == 1)
+            table.map_or_else(|| sectors.next() == Some(0), |(_, number)| number % 2 == 0)
         };
         assert!(outvotes(100, span, is_old), "{span:?}");
     }
