@@ -36,5 +36,7 @@ pub use options::{Options, Span, Task};
 pub use outcome::{Outcome, Status};
 // For the command, and not a stable interface.
 #[doc(hidden)]
-pub use system::{input::Input, names::sidecar_of, output::Output, temporary::abandon_outputs};
+pub use system::{input::Input, output::Output, temporary::abandon_outputs};
+#[doc(hidden)]
+pub use targets::sidecar_of_folder;
 pub use verdict::Verdict;

@@ -86,6 +86,12 @@ impl Target {
     }
 }
 
+/// The sidecar that a job would use for this folder if it were not recursive.
+pub fn sidecar_of_folder(folder: &Path) -> Option<PathBuf> {
+    let target = folder.is_dir().then(|| Target::named(folder, &Options::default()))?.ok()?;
+    Some(target.sidecar).filter(|sidecar| sidecar.is_file())
+}
+
 /// For a folder with a regular file as its sidecar, how reading that as version 1 begins.
 fn recognise_beside(folder: &Path) -> Option<Result<bool, archive::Error>> {
     let (sidecar, kind) = (sidecar_of(folder), |path: &Path| fs::symlink_metadata(path).ok());

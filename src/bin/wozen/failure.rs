@@ -7,6 +7,7 @@ use std::path::Path;
 use wozen::archive;
 use wozen::files::{self, Cause};
 
+use crate::phrases::reason;
 use crate::text::name;
 
 /// In rising order of gravity.
@@ -90,6 +91,6 @@ impl From<files::Error> for Failure {
             ),
             _ => (Status::Usage, ""),
         };
-        Self::at(&error.path, status, format!("{}{advice}", error.cause))
+        Self::new(status, reason(&error) + advice)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use clap::Args;
-use wozen::files::{Cause, Job, Options, Status as State, Task, sidecar_of};
+use wozen::files::{Cause, Job, Options, Status as State, Task, sidecar_of_folder};
 
 use crate::args::size;
 use crate::console::{complain, print};
@@ -77,9 +77,7 @@ impl Targets {
 
 /// A quiet scrub that has checked nothing must not look like one that has found nothing.
 fn warn_of_unused_sidecars(paths: &[PathBuf]) {
-    let folders = paths.iter().filter(|path| path.is_dir());
-    let sidecars = folders.map(|folder| sidecar_of(folder.components().as_path()));
-    for sidecar in sidecars.filter(|sidecar| sidecar.is_file()) {
+    for sidecar in paths.iter().filter_map(|path| sidecar_of_folder(path)) {
         complain(&format!("{}: not used; for that, leave out --recursive", name(&sidecar)));
     }
 }

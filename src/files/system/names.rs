@@ -16,8 +16,7 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-/// The sidecar beside a file or a folder.
-pub fn sidecar_of(path: &Path) -> PathBuf {
+pub(crate) fn sidecar_of(path: &Path) -> PathBuf {
     with_suffix(path, ".wzp")
 }
 

@@ -222,6 +222,7 @@ fn what_a_later_release_has_recorded_is_not_lost_to_an_update() {
 fn a_recursive_scrub_says_that_it_has_passed_over_the_folders_sidecar() {
     let sandbox = protected("");
     sandbox.run(0, "verify -r --quiet d/").says("d.wzp: not used");
+    sandbox.run(0, "verify -r --quiet d/sub/..").says("d.wzp: not used");
     sandbox.run(0, "protect -r d");
     assert_eq!(sandbox.run(0, "verify -r --quiet d").stderr, "");
 }

@@ -58,14 +58,10 @@ fn a_sidecar_after_the_end_is_junk_but_is_kept() {
     assert!(fs::read(place.top().join("d.wzp.damaged")).unwrap() == damaged);
 }
 
-/// Whether a sidecar of so many files is repaired, if `is_old` says which of its sectors are an
+/// Whether a folder's sidecar is repaired, if `is_old` says which of its sectors are an
 /// older version's. Of a table sector it is told whether that is a list's, and its number there.
-fn outvotes(
-    files: u64,
-    span: Option<Span>,
-    mut is_old: impl FnMut(Option<(bool, usize)>) -> bool,
-) -> bool {
-    let mut place = Place::protected(files, 100, span);
+fn outvotes(span: Option<Span>, mut is_old: impl FnMut(Option<(bool, usize)>) -> bool) -> bool {
+    let mut place = Place::protected(100, 100, span);
     let [older, sidecar] = [1, 0].map(|change| {
         place.decay(0, |bytes| bytes[0] ^= change);
         place.protect(100, span);
@@ -92,12 +88,12 @@ fn an_older_version_with_half_of_the_table_sectors_is_outvoted_by_the_parity() {
         let is_old = |table: Option<(bool, usize)>| {
             table.map_or_else(|| sectors.next() == Some(0), |(_, number)| number % 2 == 0)
         };
-        assert!(outvotes(100, span, is_old), "{span:?}");
+        assert!(outvotes(span, is_old), "{span:?}");
     }
 }
 
 #[test]
 fn an_older_version_with_the_outer_table_sectors_does_not_pass_for_the_whole() {
     let is_old = |table| matches!(table, Some((_, 0) | (true, 4)));
-    assert!(outvotes(100, None, is_old));
+    assert!(outvotes(None, is_old));
 }
