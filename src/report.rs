@@ -43,6 +43,19 @@ impl Seen {
 }
 
 impl Report {
+    /// The report on one word that had so many errors, or that has failed.
+    #[inline]
+    pub(crate) fn of_word(errors: Option<usize>) -> Self {
+        Self {
+            words: 1,
+            clean: (errors == Some(0)).into(),
+            corrected: errors.is_some_and(|errors| errors > 0).into(),
+            failed: errors.is_none().into(),
+            bits_corrected: errors.unwrap_or(0) as u64,
+            seen: Seen::default(),
+        }
+    }
+
     /// Whether all the LLRs were from 0 to 1, and on both sides of 1/2. Such numbers are probably
     /// [probabilities](crate::Decoder::with_probabilities). As LLRs, they all stand for a 0.
     pub fn llrs_look_like_probabilities(&self) -> bool {

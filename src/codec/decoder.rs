@@ -189,9 +189,7 @@ impl Decoder {
         let mut failed = 0;
         let output =
             through_bytes(received, self.code.length(), self.output_length(), |word, output| {
-                failed = self
-                    .decode_pooled(0, 1, Received::packed(word), Outputs::packed(output))?
-                    .failed;
+                failed = self.decode_batch(word, output, drop)?.failed;
                 Ok(())
             })?;
         Ok((failed == 0).then_some(output))
@@ -208,7 +206,11 @@ impl Decoder {
         output: &mut [u8],
         on_failure: impl FnMut(u64),
     ) -> Result<Report, Error> {
-        self.decode_listing_failures(Received::packed(received), output, on_failure)
+        let Some(report) = self.decode_single(received, output) else {
+            return self.decode_listing_failures(Received::packed(received), output, on_failure);
+        };
+        (0..report.failed).for_each(on_failure);
+        Ok(report)
     }
 
     /// Decodes a file of any size in bounded memory, as [`decode_batch`](Self::decode_batch) would.

@@ -8,6 +8,7 @@ use std::ops::ControlFlow;
 use super::algorithm::{self, Chunk, Stages};
 use super::batch::{Outputs, Received};
 use super::chunks::{self, Sizes};
+use super::hard::{SingleWord, Word};
 use crate::decode::Results;
 use crate::decode::llr::{Input, NotANumber, Values};
 use crate::format::Cell;
@@ -76,6 +77,19 @@ impl Decoder {
             let outputs = outputs.take(range.len(), sizes.output_length);
             (range.start as u64, range.len(), received.slice(range, sizes.input_length), outputs)
         }))
+    }
+
+    /// Decodes a batch that is one packed word, if it has a shorter way than through a chunk.
+    #[inline]
+    pub(super) fn decode_single(&self, received: &[u8], bits: &mut [u8]) -> Option<Report> {
+        let Stages::Hard(decoder) = &*self.stages else { return None };
+        let map = self.code.map();
+        let output = map.output(self.settings.codewords);
+        if received.len() != map.sent.bytes() || bits.len() != output.bytes() {
+            return None;
+        }
+        let word = Word { clmul: self.backend.clmul(), map, output, received, bits };
+        self.backend.run(SingleWord(decoder, word)).map(Report::of_word)
     }
 
     pub(super) fn decode_listing_failures(

@@ -19,7 +19,9 @@ use super::traits::{BlockDecoder, WordDecoder};
 use crate::code::{PackedCode, PaperCode, Shape};
 use crate::gf2::bits;
 use crate::gf2::ring::{self, Rule, Window};
-use crate::simd::{Clmul, Lanes, Rotation, Votes, Weights, at_least, enable};
+use crate::simd::{
+    Clmul, FEW_VOTES, Lanes, Rotation, Votes, Weights, at_least, at_least_few, enable,
+};
 
 /// For a Weldon code, this is the decoder of the t-circulant code that it is made from.
 pub(crate) struct MajorityDecoder {
@@ -69,14 +71,14 @@ impl MajorityDecoder {
         self.code.packed().expect("only codes of circulants are decoded word by word")
     }
 
-    /// The three steps on one packed word, whose bits fill the lanes of the vote. Returns whether
-    /// the errors are within the radius.
+    /// The three steps on one packed word, whose bits fill the lanes of the vote. Returns the number
+    /// of errors, if that is within the radius.
     pub(super) fn decode_packed<V: Lanes>(
         &self,
         clmul: Clmul,
         word: &mut [u64],
         scratch: &mut [u64],
-    ) -> bool {
+    ) -> Option<usize> {
         let code = self.packed();
         let k = code.k();
         let checks = self.packed_checks.get_or_init(|| {
@@ -86,38 +88,60 @@ impl MajorityDecoder {
             (0..matrix.columns()).step_by(k).map(of_bit).collect()
         });
         let (message, syndrome) = word.split_at_mut(code.message_limbs());
-        enable!(V, || {
-            let doubled = scratch.chunks_mut(ring::doubled_limbs(k));
-            for (element, doubled) in syndrome.chunks(code.element_limbs()).zip(doubled) {
-                ring::double(k, element, doubled);
+        let doubled = scratch.chunks_mut(ring::doubled_limbs(k));
+        for (element, doubled) in syndrome.chunks(code.element_limbs()).zip(doubled) {
+            ring::double(k, element, doubled);
+        }
+        for (element, checks) in message.chunks_mut(code.element_limbs()).zip(checks) {
+            if checks.len() / 2 < FEW_VOTES {
+                PackedVote::<true> { syndrome: scratch, checks }.run::<V>(k, element);
+            } else {
+                PackedVote::<false> { syndrome: scratch, checks }.run::<V>(k, element);
             }
-            for (element, checks) in message.chunks_mut(code.element_limbs()).zip(checks) {
-                ring::update::<V, _>(k, element, &PackedVote { syndrome: scratch, checks });
-            }
-        });
+        }
         code.add_product::<V>(clmul, word, scratch);
-        enable!(V, || bits::weight(word)) <= self.code.radius()
+        Some(enable!(V, || bits::weight(word))).filter(|&weight| weight <= self.code.radius())
     }
 }
 
 /// Step 1 for one element of the message. The checks of its next bit are the next bits of the
 /// syndrome, so a window at each check of its first bit serves them all.
-struct PackedVote<'a> {
+///
+/// A vote of few checks is compiled apart, or it would pay for setting up the long counters too.
+struct PackedVote<'a, const HAS_FEW_CHECKS: bool> {
     syndrome: &'a [u64],
     checks: &'a [usize],
 }
 
-impl Rule for PackedVote<'_> {
+impl<const HAS_FEW_CHECKS: bool> PackedVote<'_, HAS_FEW_CHECKS> {
+    fn run<V: Lanes>(self, k: usize, element: &mut [u64]) {
+        enable!(V, move || ring::update::<V, _>(k, element, &self));
+    }
+}
+
+impl<const HAS_FEW_CHECKS: bool> Rule for PackedVote<'_, HAS_FEW_CHECKS> {
     const TAKES_PAIRS: bool = false;
+
     #[inline(always)]
     fn apply<W: Window>(&self, start: usize, _: W) -> W {
-        at_least(
-            self.checks.len() / 2 + 1,
-            W::zero(),
-            self.checks,
-            #[inline(always)]
-            |&check| W::at(self.syndrome, check + start),
-        )
+        let majority = self.checks.len() / 2 + 1;
+        if const { HAS_FEW_CHECKS } {
+            at_least_few(
+                majority,
+                W::zero(),
+                self.checks,
+                #[inline(always)]
+                |&check| W::at(self.syndrome, check + start),
+            )
+        } else {
+            at_least(
+                majority,
+                W::zero(),
+                self.checks,
+                #[inline(always)]
+                |&check| W::at(self.syndrome, check + start),
+            )
+        }
     }
 }
 
@@ -147,22 +171,21 @@ impl<V: Lanes> WordDecoder<V> for MajorityDecoder {
         3 * self.packed().cycles::<V>(clmul)
     }
 
-    fn find_errors(
+    fn add_errors(
         &self,
         clmul: Clmul,
         word: &[u8],
         scratch: &mut [u64],
-        errors: &mut Vec<usize>,
-    ) -> bool {
+        target: &mut [u8],
+        length: usize,
+    ) -> Option<usize> {
         let code = self.packed();
         let (limbs, scratch) = scratch.split_at_mut(code.limbs());
         if code.load_syndrome::<V>(clmul, word, limbs, scratch) {
-            return true;
+            return Some(0);
         }
-        let is_decoded = self.decode_packed::<V>(clmul, limbs, scratch);
-        if is_decoded {
-            code.list_ones(limbs, errors);
-        }
-        is_decoded
+        let weight = self.decode_packed::<V>(clmul, limbs, scratch)?;
+        code.add_to_bytes(limbs, target, 0..length);
+        Some(weight)
     }
 }

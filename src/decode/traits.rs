@@ -34,13 +34,14 @@ pub(crate) trait WordDecoder<V: Lanes> {
     /// The cycles that it takes for a word with many errors, roughly.
     fn cycles(&self, clmul: Clmul) -> usize;
 
-    /// Appends the positions of the errors to a list. Returns false if no codeword is within the
-    /// radius.
-    fn find_errors(
+    /// Adds the first `length` bits of the word's error pattern to `target`, and returns the weight of
+    /// the whole pattern. If no codeword is within the radius, it changes nothing.
+    fn add_errors(
         &self,
         clmul: Clmul,
         word: &[u8],
         scratch: &mut [u64],
-        errors: &mut Vec<usize>,
-    ) -> bool;
+        target: &mut [u8],
+        length: usize,
+    ) -> Option<usize>;
 }

@@ -130,19 +130,20 @@ impl<V: Lanes> WordDecoder<V> for WeldonDecoder {
         (1 + 2 * self.bounded_choices) * self.inner.bounded().packed().cycles::<V>(clmul)
     }
 
-    fn find_errors(
+    fn add_errors(
         &self,
         clmul: Clmul,
         word: &[u8],
         scratch: &mut [u64],
-        errors: &mut Vec<usize>,
-    ) -> bool {
+        target: &mut [u8],
+        length: usize,
+    ) -> Option<usize> {
         let code = self.inner.bounded().packed();
         let k = code.k();
         let (reduced, scratch) = scratch.split_at_mut(code.limbs());
         let (lifted, scratch) = scratch.split_at_mut(code.limbs());
         if code.load_syndrome::<V>(clmul, word, reduced, scratch) {
-            return true;
+            return Some(0);
         }
         for choice in 0..self.bounded_choices {
             // Step 1. The appended zeros are there already.
@@ -153,13 +154,13 @@ impl<V: Lanes> WordDecoder<V> for WeldonDecoder {
                 }
             }
             // Step 2.
-            if self.inner.bounded().decode_packed::<V>(clmul, lifted, scratch)
+            if let Some(weight) = self.inner.bounded().decode_packed::<V>(clmul, lifted, scratch)
                 && !lifted.chunks_exact(code.element_limbs()).any(|full| bits::get(full, k - 1))
             {
-                code.list_ones(lifted, errors);
-                return true;
+                code.add_to_bytes(lifted, target, 0..length);
+                return Some(weight);
             }
         }
-        false
+        None
     }
 }

@@ -141,8 +141,15 @@ fn merge_into(
     }
 }
 
-/// Copies the first `length` bits of each word, and clears the padding after them. `to` decides
-/// the number of words, and those of `from` are `stride` bytes apart.
+/// Copies the first `length` bits of a word, and clears the padding after them.
+#[inline(always)]
+pub(crate) fn copy_prefix(to: &mut [u8], from: &[u8], length: usize) {
+    let size = length.div_ceil(8);
+    to[..size].copy_from_slice(&from[..size]);
+    to[size - 1] = from[size - 1] & last_byte_mask(length);
+}
+
+/// The same for many words. `to` decides their number, and those of `from` are `stride` bytes apart.
 pub(crate) fn copy_prefixes(to: &mut [u8], from: &[u8], stride: usize, length: usize) {
     /// A copy of a fixed size is a few instructions, where any other is a call. What it writes past
     /// a word's end is overwritten by the next words.
@@ -159,10 +166,8 @@ pub(crate) fn copy_prefixes(to: &mut [u8], from: &[u8], stride: usize, length: u
         done += 1;
     }
     while let Some(target) = to.get_mut(done * size..(done + 1) * size) {
-        let source = &from[done * stride..][..size];
+        copy_prefix(target, &from[done * stride..], length);
         done += 1;
-        target.copy_from_slice(source);
-        target[size - 1] = source[size - 1] & last;
     }
 }
 

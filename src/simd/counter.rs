@@ -21,6 +21,9 @@ use crate::limits;
 /// Enough digits for any threshold up to a word's length.
 const MAX_DIGITS: usize = limits::LENGTH.ilog2() as usize + 1;
 
+/// The highest threshold of a counter with four digits.
+pub(crate) const FEW_VOTES: usize = 16;
+
 /// Two bits of the same weight.
 #[derive(Clone, Copy)]
 struct Pair<T> {
@@ -181,15 +184,15 @@ pub(crate) fn at_least<T: Bits, I>(
     vote: impl Fn(&I) -> T,
 ) -> T {
     match threshold {
-        ..=16 => at_least_few(threshold, extra, voters, vote),
-        17..=256 => Counter::<T, 8>::count(threshold, voters, vote).reached_with(extra),
+        _ if threshold <= FEW_VOTES => at_least_few(threshold, extra, voters, vote),
+        ..=256 => Counter::<T, 8>::count(threshold, voters, vote).reached_with(extra),
         _ => Counter::<T, MAX_DIGITS>::count(threshold, voters, vote).reached_with(extra),
     }
 }
 
-/// [`at_least`], for a threshold of at most 16.
+/// [`at_least`], for a threshold of at most [`FEW_VOTES`].
 #[inline(always)]
-pub(super) fn at_least_few<T: Bits, I>(
+pub(crate) fn at_least_few<T: Bits, I>(
     threshold: usize,
     extra: T,
     voters: &[I],

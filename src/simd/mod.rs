@@ -38,7 +38,9 @@ mod x86;
 
 pub use backend::Backend;
 pub(crate) use clmul::Clmul;
-pub(crate) use counter::{Weights, at_least, at_least_by_fours, weight_of_each_lane};
+pub(crate) use counter::{
+    FEW_VOTES, Weights, at_least, at_least_by_fours, at_least_few, weight_of_each_lane,
+};
 pub(crate) use enable::{Instructions, enable};
 pub(crate) use lanes::{Bits, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES, set_bits};
 pub(crate) use planes::Buffer;

@@ -9,10 +9,12 @@
 //!
 //! A Weldon code has only k − 1 bits in each element, and bit k − 1 is zero.
 
+use std::ops::Range;
+
 use super::matrix::{Matrix, Shape};
 use crate::gf2::bits;
 use crate::gf2::ring::{self, Circulant};
-use crate::simd::{Clmul, Lanes, set_bits};
+use crate::simd::{Clmul, Lanes};
 
 pub(crate) struct PackedCode {
     k: usize,
@@ -80,13 +82,15 @@ impl PackedCode {
         }
     }
 
-    /// Appends the positions of a word's ones to a list.
+    /// Adds a word's coordinates in some range to the same ones of a word of packed bytes. The range
+    /// must start where an element does. It leaves those elements in little-endian order.
     #[inline]
-    pub(crate) fn list_ones(&self, word: &[u64], positions: &mut Vec<usize>) {
+    pub(crate) fn add_to_bytes(&self, word: &mut [u64], bytes: &mut [u8], range: Range<usize>) {
         for i in 0..self.message_elements + self.parity_elements {
-            let element = &word[i * self.element_limbs()..][..self.k.div_ceil(64)];
-            for (j, &limb) in element.iter().enumerate() {
-                positions.extend(set_bits(limb).map(|bit| i * self.element_bits + 64 * j + bit));
+            let start = i * self.element_bits;
+            if range.contains(&start) {
+                let element = &mut word[i * self.element_limbs()..][..self.element_limbs()];
+                bits::add_limbs(bytes, start, element, self.element_bits.min(range.end - start));
             }
         }
     }
@@ -160,10 +164,8 @@ impl PackedCode {
         self.load(bytes, &mut word[..self.message_limbs()]);
         word[self.message_limbs()..].fill(0);
         self.add_parity::<V>(clmul, word, scratch);
-        for (i, element) in
-            word.chunks_exact_mut(self.element_limbs()).enumerate().skip(self.message_elements)
-        {
-            bits::add_limbs(bytes, i * self.element_bits, element, self.element_bits);
-        }
+        let dimension = self.message_elements * self.element_bits;
+        let length = dimension + self.parity_elements * self.element_bits;
+        self.add_to_bytes(word, bytes, dimension..length);
     }
 }

@@ -9,13 +9,17 @@
 //!
 //! A word with erased or punctured bits counts as damaged, and is decoded as `erasures.rs` says.
 //!
-//! The choice rests on each decoder's estimate of its cycles. It changes only the speed.
+//! The choice rests on each decoder's estimate of its cycles. It changes only the speed. A call that
+//! brings only one word needs no estimate, and no chunk: see [`SingleWord`].
+
+use std::cell::RefCell;
 
 use super::block::{store, transposition_cycles};
 use super::job::Job;
-use crate::decode::WordDecoder;
+use super::word::Word;
+use crate::decode::{HardDecoder, WordDecoder};
 use crate::gf2::bits;
-use crate::simd::{Kernel, Lanes, enable, transpose};
+use crate::simd::{Buffer, Kernel, Lanes, enable, transpose};
 
 impl Kernel for Job<'_, '_> {
     type Output = ();
@@ -35,6 +39,31 @@ impl Kernel for Job<'_, '_> {
             driver.decode_damaged(costs);
         }
         driver.decode_beyond_radius();
+    }
+}
+
+/// The only word of a call. A short word is decoded in less time than it takes to cut a batch into
+/// chunks and to lock a workspace, so this way does neither.
+pub(in crate::codec) struct SingleWord<'a>(
+    pub(in crate::codec) &'a HardDecoder,
+    pub(in crate::codec) Word<'a>,
+);
+
+impl Kernel for SingleWord<'_> {
+    /// The bits that were corrected, or `Some(None)` if the word has failed. It is `None` if the
+    /// word must go as a chunk after all.
+    type Output = Option<Option<usize>>;
+
+    #[inline]
+    fn run<V: Lanes>(self) -> Self::Output {
+        thread_local!(static SCRATCH: RefCell<Buffer> = RefCell::default());
+        let Self(decoder, word) = self;
+        let word_decoder = decoder.word::<V>().filter(|_| word.map.punctured.is_empty())?;
+        bits::copy_prefix(word.bits, word.received, word.output.len());
+        let corrected = SCRATCH
+            .try_with(|scratch| word.correct(word_decoder, &mut scratch.borrow_mut()))
+            .ok()?;
+        (corrected.is_some() || !decoder.goes_beyond_radius()).then_some(corrected)
     }
 }
 
@@ -185,6 +214,7 @@ impl<V: Lanes> Driver<'_, '_, V> {
             self.job.scratch.beyond_radius = words;
         }
     }
+
     /// Decodes words one at a time, and returns the number that were damaged. The codes that have such
     /// a decoder send their message first.
     fn decode_words(&mut self, first: usize, count: usize) -> usize {

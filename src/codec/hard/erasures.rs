@@ -11,6 +11,8 @@
 //! The rule stands here in both forms, for a block and for one word. Words are those of the mother
 //! code, in which a punctured column is an erasure.
 
+use bytemuck::{cast_slice, cast_slice_mut};
+
 use crate::code::Mother;
 use crate::gf2::bits;
 use crate::simd::planes::blend;
@@ -78,16 +80,16 @@ pub(super) fn find_errors_in_block<V: Lanes>(
 /// One word with erasures. Its buffers are packed words of the mother code, in whole limbs.
 pub(super) struct ErasedWord<'a> {
     /// The received word with its erased bits as 0. If it is decoded, it becomes the codeword.
-    pub(super) word: &'a mut [u8],
-    pub(super) erased: &'a [u8],
-    pub(super) spare: &'a mut [u8],
-    /// Room for the error positions of each filling.
-    pub(super) errors: &'a mut [Vec<usize>; 2],
+    pub(super) word: &'a mut [u64],
+    pub(super) erased: &'a [u64],
+    /// Room for the word with its erased bits as 1, and for the codeword that each filling gives.
+    pub(super) spare: [&'a mut [u64]; 3],
 }
 
 impl ErasedWord<'_> {
     /// Returns the bits that were corrected outside the erasures, if the word was decoded.
-    /// `find_errors` lists the errors of a word without erasures, and says whether it could.
+    /// `correct(word, copy)` turns the copy of a word without erasures into a codeword, and says
+    /// whether it could.
     ///
     /// With `only_if_nearest`, a word counts as decoded only if 2e + s ≤ 2t. No other codeword can
     /// then be as near, which is also why the second filling is left out if the first does that well.
@@ -95,54 +97,43 @@ impl ErasedWord<'_> {
         self,
         mother: &Mother,
         only_if_nearest: bool,
-        mut find_errors: impl FnMut(&[u8], &mut Vec<usize>) -> bool,
+        mut correct: impl FnMut(&[u8], &mut [u8]) -> bool,
     ) -> Option<usize> {
-        let Self { word, erased, spare, errors: [first, second] } = self;
-        let erasures = enable!(V, || bits::weight(bytemuck::cast_slice(erased)));
+        let Self { word, erased, spare: [filled, first, second] } = self;
+        let erasures = enable!(V, || bits::weight(erased));
         if erasures > mother.length() - mother.dimension() {
             return None;
         }
         let is_nearest =
             |&errors: &usize| 2 * errors + erasures <= 2 * mother.radius().unwrap_or(0);
-        let mut decode = |word: &[u8], positions: &mut Vec<usize>| {
-            positions.clear();
-            let is_decoded = find_errors(word, positions);
-            is_decoded.then(|| {
-                positions.iter().filter(|&&bit| erased[bit / 8] >> (bit % 8) & 1 == 0).count()
+        let mut decode = |filled: &[u64], codeword: &mut [u64]| {
+            codeword.copy_from_slice(filled);
+            correct(cast_slice(filled), cast_slice_mut(codeword)).then(|| {
+                enable!(V, || {
+                    let mut errors = 0;
+                    for ((codeword, filled), erased) in codeword.iter().zip(filled).zip(erased) {
+                        errors += ((codeword ^ filled) & !erased).count_ones() as usize;
+                    }
+                    errors
+                })
             })
         };
         let with_zeros = decode(word, first);
         let mut with_ones = None;
         if erasures > 0 && !with_zeros.as_ref().is_some_and(is_nearest) {
-            spare
-                .iter_mut()
-                .zip(word.iter().zip(erased))
-                .for_each(|(byte, (word, erased))| *byte = word | erased);
-            with_ones = decode(spare, second);
+            filled.copy_from_slice(word);
+            bits::add(filled, erased);
+            with_ones = decode(filled, second);
         }
         let errors = with_zeros
             .into_iter()
             .chain(with_ones)
             .min()
             .filter(|errors| !only_if_nearest || is_nearest(errors))?;
-
-        let flip = |word: &mut [u8], positions: &[usize]| {
-            positions.iter().for_each(|bit| word[bit / 8] ^= 1 << (bit % 8))
-        };
-        if with_ones != Some(errors) {
-            flip(word, first);
-            return Some(errors);
+        if with_zeros == with_ones && first != second {
+            return None;
         }
-        flip(spare, second);
-        if with_zeros == Some(errors) {
-            flip(word, first);
-            let is_tie = word != spare;
-            flip(word, first);
-            if is_tie {
-                return None;
-            }
-        }
-        word.copy_from_slice(spare);
+        word.copy_from_slice(if with_zeros == Some(errors) { first } else { second });
         Some(errors)
     }
 }

@@ -25,7 +25,6 @@ pub(in crate::codec) struct Scratch {
     pub(super) planes: Buffer,
     pub(super) limbs: Buffer,
     pub(super) gathered: Buffer,
-    pub(super) errors: [Vec<usize>; 2],
     /// Damaged words that wait to be decoded, and those that only a block can decode.
     pub(super) damaged: Vec<usize>,
     pub(super) beyond_radius: Vec<usize>,

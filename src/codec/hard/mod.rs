@@ -14,4 +14,6 @@ mod job;
 mod word;
 
 pub(super) use block::{store, transposition_cycles};
+pub(super) use driver::SingleWord;
 pub(super) use job::{Job, Scratch};
+pub(super) use word::Word;

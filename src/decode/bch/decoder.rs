@@ -105,19 +105,20 @@ impl<V: Lanes> WordDecoder<V> for BchDecoder {
         self.code.word_cycles(clmul) + packed::cycles::<V>(&self.code)
     }
 
-    fn find_errors(
+    fn add_errors(
         &self,
         clmul: Clmul,
         word: &[u8],
         scratch: &mut [u64],
-        errors: &mut Vec<usize>,
-    ) -> bool {
+        target: &mut [u8],
+        length: usize,
+    ) -> Option<usize> {
         let (limbs, scratch) = scratch.split_at_mut(self.code.length().div_ceil(64));
         bits::load(limbs, word, 0, self.code.length());
-        let Some(positions) = self.error_positions::<V>(clmul, limbs, scratch) else {
-            return false;
-        };
-        errors.extend(positions.iter().map(|&position| position as usize));
-        true
+        let positions = self.error_positions::<V>(clmul, limbs, scratch)?;
+        for bit in positions.iter().map(|&position| position as usize).filter(|&bit| bit < length) {
+            target[bit / 8] ^= 1 << (bit % 8);
+        }
+        Some(positions.len())
     }
 }

@@ -134,13 +134,14 @@ impl<V: Lanes> WordDecoder<V> for CyclicDecoder {
         inner.sum::<usize>() + 3 * self.packed().cycles::<V>(clmul)
     }
 
-    fn find_errors(
+    fn add_errors(
         &self,
         clmul: Clmul,
         word: &[u8],
         scratch: &mut [u64],
-        errors: &mut Vec<usize>,
-    ) -> bool {
+        target: &mut [u8],
+        length: usize,
+    ) -> Option<usize> {
         let code = self.packed();
         let half = code.element_limbs();
         let (pattern, rest) = scratch.split_at_mut(2 * half);
@@ -148,7 +149,7 @@ impl<V: Lanes> WordDecoder<V> for CyclicDecoder {
         let (estimates, rest) = rest.split_at_mut(2 * half);
         let (spare, scratch) = rest.split_at_mut(half);
         if code.load_syndrome::<V>(clmul, word, pattern, scratch) {
-            return true;
+            return Some(0);
         }
         syndrome.copy_from_slice(&pattern[half..]);
         let (first, second) = estimates.split_at_mut(half);
@@ -162,11 +163,12 @@ impl<V: Lanes> WordDecoder<V> for CyclicDecoder {
             pattern[..half].copy_from_slice(estimate);
             pattern[half..].copy_from_slice(syndrome);
             code.add_product::<V>(clmul, pattern, scratch);
-            if enable!(V, || bits::weight(pattern)) <= self.code.radius() {
-                code.list_ones(pattern, errors);
-                return true;
+            let weight = enable!(V, || bits::weight(pattern));
+            if weight <= self.code.radius() {
+                code.add_to_bytes(pattern, target, 0..length);
+                return Some(weight);
             }
         }
-        false
+        None
     }
 }
