@@ -8,7 +8,7 @@ use super::majority::MajorityDecoder;
 use super::traits::{BlockDecoder, WordDecoder};
 use super::weldon::WeldonDecoder;
 use crate::code::{Family, Mother, PaperCode, TransmitMap};
-use crate::simd::planes::{any, clear};
+use crate::simd::planes::{any, are_zero, clear};
 use crate::simd::{Lanes, Weights};
 
 /// A mother code and one of its decoders. Large tables are built when they are first used.
@@ -110,7 +110,8 @@ impl HardDecoder {
     /// Replaces a block of received words by their error patterns. A block of codewords costs only
     /// its syndrome.
     pub(crate) fn find_errors<V: Lanes>(&self, planes: &mut [V], upcoming: &[u8]) -> Weights<V> {
-        if self.syndrome(planes, upcoming).is_zero() {
+        self.mother.syndrome(planes, upcoming);
+        if are_zero(&planes[self.mother.syndrome_planes()]) {
             clear(&mut planes[..self.mother.length()]);
             return Weights::zero();
         }

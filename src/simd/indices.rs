@@ -27,6 +27,20 @@ type Id<'id> = PhantomData<fn(&'id ()) -> &'id ()>;
 #[repr(transparent)]
 pub(super) struct Index<'id>(u32, Id<'id>);
 
+/// An [`Index`] that has been loaded into a register. The same contract holds for it.
+#[derive(Clone, Copy)]
+pub(super) struct Loaded<'id>(u32, Id<'id>);
+
+impl<'id> From<&Index<'id>> for Loaded<'id> {
+    #[inline(always)]
+    fn from(index: &Index<'id>) -> Self {
+        // Left to itself, the compiler loads a short list of indices all at once, into vectors or
+        // onto the stack, and fetching them from there costs more than it saved.
+        // SAFETY: a reference can be read.
+        Self(unsafe { std::ptr::read_volatile(&index.0) }, index.1)
+    }
+}
+
 /// Planes that are known to hold a window of `N` at every index.
 pub(super) struct Windows<'id, 'a, V, const N: usize> {
     planes: &'a mut [V],
@@ -73,24 +87,20 @@ impl<'id, V: Lanes, const N: usize> Windows<'id, '_, V, N> {
     }
 
     #[inline(always)]
-    pub(super) fn window(&self, index: &Index<'id>) -> &[V; N] {
+    pub(super) fn window(&self, index: impl Into<Loaded<'id>>) -> &[V; N] {
         // SAFETY: the contract puts the window inside the planes, on a plane's boundary.
-        unsafe { &*self.planes.as_ptr().byte_add(Self::offset(index)).cast() }
+        unsafe { &*self.planes.as_ptr().byte_add(Self::offset(index.into())).cast() }
     }
 
     #[inline(always)]
-    pub(super) fn window_mut(&mut self, index: &Index<'id>) -> &mut [V; N] {
+    pub(super) fn window_mut(&mut self, index: impl Into<Loaded<'id>>) -> &mut [V; N] {
         // SAFETY: as in `window`.
-        unsafe { &mut *self.planes.as_mut_ptr().byte_add(Self::offset(index)).cast() }
+        unsafe { &mut *self.planes.as_mut_ptr().byte_add(Self::offset(index.into())).cast() }
     }
 
     #[inline(always)]
-    fn offset(index: &Index<'id>) -> usize {
+    fn offset(Loaded(scaled, _): Loaded<'id>) -> usize {
         const { assert!(size_of::<V>().is_multiple_of(UNIT)) };
-        // Left to itself, the compiler loads a short list of indices all at once, into vectors or
-        // onto the stack, and fetching them from there costs more than it saved.
-        // SAFETY: a reference can be read.
-        let scaled = unsafe { std::ptr::read_volatile(&index.0) };
         scaled as usize * (size_of::<V>() / UNIT)
     }
 }

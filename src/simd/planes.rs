@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use wide::u64x8;
 
 use super::enable::enable;
-use super::lanes::{Lanes, MAX_VECTOR_BYTES};
+use super::lanes::{Bits, Lanes, MAX_VECTOR_BYTES};
 
 /// Reusable memory that is aligned for the vectors of any back end.
 #[derive(Default)]
@@ -66,12 +66,24 @@ pub(crate) fn blend<V: Lanes>(lanes: V, planes: &mut [V], others: &[V]) {
 /// The lanes that are set in some plane.
 pub(crate) fn any<V: Lanes>(planes: &[V]) -> V {
     enable!(V, || {
-        let mut any = V::zero();
-        for &plane in planes {
+        // With a single sum, each OR would wait for the one before it.
+        let (fours, rest) = planes.as_chunks::<4>();
+        let mut sums = [V::zero(); 4];
+        for &four in fours {
+            sums = sums.or(four);
+        }
+        let mut any = sums[0].or(sums[1]).or(sums[2]).or(sums[3]);
+        for &plane in rest {
             any = any.or(plane);
         }
         any
     })
+}
+
+/// Whether no lane is set in any plane. Where many are, the first few planes show it.
+pub(crate) fn are_zero<V: Lanes>(planes: &[V]) -> bool {
+    let (first, rest) = planes.split_at(planes.len().min(16));
+    any(first).is_zero() && any(rest).is_zero()
 }
 
 pub(crate) fn clear<V: Lanes>(planes: &mut [V]) {

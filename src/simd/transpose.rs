@@ -43,12 +43,12 @@ pub(crate) fn lane_of_word<V: Lanes>(word: usize) -> usize {
 pub(crate) fn slice<V: Lanes>(words: &[u8], stride: usize, planes: &mut [V], upcoming: &[u8]) {
     let (tiles, _) = planes[..plane_count(stride)].as_chunks_mut::<TILE>();
     let (group_bytes, span) = group_sizes::<V>(stride);
-    let mut upcoming = Prefetcher::new(upcoming, 16 * tiles.len());
+    let mut upcoming = Prefetcher::new(upcoming, 16 * tiles.len().div_ceil(BAND));
     enable!(V, move || {
         for (band, tiles) in tiles.chunks_mut(BAND).enumerate() {
             for group in 0..16 {
+                upcoming.step::<V>();
                 for (column, tile) in (band * BAND..).zip(&mut *tiles) {
-                    upcoming.step::<V>();
                     let start = group * group_bytes + column * TILE_BYTES;
                     let rest = words.get(start..).unwrap_or_default();
                     let rows = fold(match rest.get(..span) {
