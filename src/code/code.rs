@@ -42,6 +42,8 @@ struct Parts {
     base: Option<Code>,
     /// What the code's file may have meant otherwise.
     file_remarks: Vec<String>,
+    /// What [`Code::punctured`] gives.
+    punctured: OnceLock<Vec<usize>>,
     /// What [`Code::columns`] gives for a BCH code.
     generator: OnceLock<[Vec<usize>; 1]>,
 }
@@ -128,7 +130,7 @@ impl Code {
 
     /// The columns of the parity-check matrix that a word leaves out and that are not known, rising.
     pub fn punctured(&self) -> &[usize] {
-        &self.map().punctured
+        self.0.punctured.get_or_init(|| self.map().punctured.iter().collect())
     }
 
     /// The columns of the parity-check matrix that carry the message, rising.
@@ -167,14 +169,14 @@ impl Code {
 
     /// A guaranteed lower bound on the minimum distance.
     pub fn distance(&self) -> usize {
-        self.mother().distance().saturating_sub(self.punctured().len()).max(1)
+        self.mother().distance().saturating_sub(self.map().punctured.len()).max(1)
     }
 
     /// The number of errors that are always corrected. It is 0 for a code that has no bounded
     /// decoder, such as a `check:` code.
     pub fn radius(&self) -> usize {
         // Each punctured bit is an erasure, which costs half an error.
-        self.mother().radius().unwrap_or(0).saturating_sub(self.punctured().len().div_ceil(2))
+        self.mother().radius().unwrap_or(0).saturating_sub(self.map().punctured.len().div_ceil(2))
     }
 
     /// The exponents of each circulant's first column. For `design:` and `check:`, the rows of
@@ -255,6 +257,7 @@ impl Code {
             map,
             base,
             file_remarks: Vec::new(),
+            punctured: OnceLock::new(),
             generator: OnceLock::new(),
         })))
     }

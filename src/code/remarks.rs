@@ -48,9 +48,10 @@ impl Code {
     }
 
     fn unchecked_puncture(&self) -> Option<String> {
-        self.punctured().first()?;
+        let punctured = &self.map().punctured;
+        punctured.iter().next()?;
         let weights = self.mother().column_weights();
-        let column = self.punctured().iter().find(|&&column| weights[column] == 0)?;
+        let column = punctured.iter().find(|&column| weights[column] == 0)?;
         Some(format!(
             "column {column} is punctured and is in no check, so nothing can recover that bit and \
              no word will decode"

@@ -36,7 +36,7 @@ pub(crate) struct TransmitMap {
     /// The known zeros, rising.
     pub(crate) zeros: Columns,
     /// Rising.
-    pub(crate) punctured: Vec<usize>,
+    pub(crate) punctured: Columns,
     /// Whether some column is sent more than once.
     pub(crate) has_repeats: bool,
 }
@@ -48,8 +48,6 @@ impl TransmitMap {
         sent.runs().for_each(|run| is_punctured[run.columns()].fill(false));
         let unsent = Columns::where_true(&is_punctured).len();
         zeros.runs().for_each(|run| is_punctured[run.columns()].fill(false));
-        let mut punctured = Vec::with_capacity(unsent);
-        Columns::where_true(&is_punctured).runs().for_each(|run| punctured.extend(run.columns()));
         Self {
             all: Columns::range(0..length),
             has_repeats: sent.len() > length - unsent,
@@ -58,7 +56,7 @@ impl TransmitMap {
             depth: 1,
             message,
             zeros,
-            punctured,
+            punctured: Columns::where_true(&is_punctured),
         }
     }
 
@@ -104,7 +102,7 @@ impl TransmitMap {
     pub(crate) fn is_identity(&self) -> bool {
         self.sent.is_prefix_of(&self.all)
             && self.sent.len() == self.all.len()
-            && self.zeros.len() == 0
+            && self.zeros.is_empty()
     }
 
     /// Whether a word gives every column that is not a known zero, once and in order.
@@ -229,6 +227,11 @@ impl Columns {
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.runs.last().map_or(0, |run| run.indices().end)
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.runs.is_empty()
     }
 
     /// The bytes that the listed columns take when they are packed.

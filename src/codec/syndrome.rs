@@ -31,7 +31,8 @@ impl Job<'_, '_> {
         let stride = map.sent.bytes();
         let (columns, mask) = scratch.bytes.get(2 * map.all.bytes()).split_at_mut(map.all.bytes());
         let erased = &mut scratch.erased;
-        erased.clone_from(&map.punctured);
+        erased.clear();
+        erased.extend(map.punctured.iter());
         for (word, received) in words.chunks_exact(stride).enumerate() {
             map.sent.scatter_bits(received, columns);
             if let Some(masks) = self.erased {

@@ -167,20 +167,15 @@ static UNPACKED: [u64; 256] = {
 
 /// Reverses the bits of each byte, which converts between the two bit orders.
 pub(crate) fn reverse(backend: Backend, bytes: &mut [u8]) {
-    struct Reverse<'a>(&'a mut [u8]);
-
-    impl Kernel for Reverse<'_> {
-        type Output = ();
-
-        // The compiler turns this loop into byte shuffles, or into one instruction of GFNI or NEON.
-        fn run<V: Lanes>(self) {
-            enable!(V, move || for byte in self.0 {
+    // The compiler turns this loop into byte shuffles, or into one instruction of GFNI or NEON.
+    backend.vectorize(
+        #[inline(always)]
+        move || {
+            for byte in bytes {
                 *byte = byte.reverse_bits();
-            });
-        }
-    }
-
-    backend.run(Reverse(bytes));
+            }
+        },
+    );
 }
 
 /// Copies bytes to a slice of the same size, and reverses the bits of each.

@@ -139,7 +139,7 @@ impl Codec {
                     }
                     *outcome = Outcome::Erased;
                 } else if let Some(word) = free_words.next() {
-                    self.sectors[sector].gather(page, word);
+                    self.sectors[sector].gather(self.backend, page, word);
                     places.push((index, sector));
                 }
             }
@@ -185,11 +185,16 @@ impl Codec {
 
     /// Copies the data of a raw page to `data`.
     pub(super) fn extract_data(&self, page: &[u8], data: &mut [u8]) {
-        let mut at = 0;
-        for range in &self.data {
-            bits::copy(data, at, page, range.start, range.len());
-            at += range.len();
-        }
+        self.backend.vectorize(
+            #[inline(always)]
+            move || {
+                let mut at = 0;
+                for range in &self.data {
+                    bits::copy(data, at, page, range.start, range.len());
+                    at += range.len();
+                }
+            },
+        );
     }
 
     /// Fills raw pages with `data`, and all their other bits with ones.
@@ -267,7 +272,7 @@ impl Codec {
 
     fn gather_page(&self, page: &[u8], words: &mut [u8]) {
         for (map, word) in self.sectors.iter().zip(words.chunks_exact_mut(self.word_bytes)) {
-            map.gather(page, word);
+            map.gather(self.backend, page, word);
         }
     }
 }
@@ -304,13 +309,18 @@ impl SectorMap {
     }
 
     #[inline]
-    fn gather(&self, page: &[u8], word: &mut [u8]) {
+    fn gather(&self, backend: Backend, page: &[u8], word: &mut [u8]) {
         for zeros in &self.zeros {
             word[zeros.start / 8..zeros.end.div_ceil(8)].fill(0);
         }
-        for Run { in_page, in_word } in &self.runs {
-            bits::copy(word, *in_word, page, in_page.start, in_page.len());
-        }
+        backend.vectorize(
+            #[inline(always)]
+            || {
+                for Run { in_page, in_word } in &self.runs {
+                    bits::copy(word, *in_word, page, in_page.start, in_page.len());
+                }
+            },
+        );
         self.add_mask(word);
     }
 

@@ -7,7 +7,8 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::clmul::Clmul;
-use super::lanes::Kernel;
+use super::enable::enable;
+use super::lanes::{Kernel, Lanes};
 use super::portable;
 #[cfg(target_arch = "x86_64")]
 use super::{avx2, avx512};
@@ -61,6 +62,22 @@ impl Backend {
             #[cfg(target_arch = "x86_64")]
             Kind::Avx512(cpu) => cpu.run(kernel),
         }
+    }
+
+    /// Runs plain code, whose loops the compiler may then turn into this back end's vectors. The
+    /// closure, and all that it calls in those loops, must be `#[inline(always)]`.
+    pub(crate) fn vectorize<R>(self, work: impl FnOnce() -> R) -> R {
+        struct Plain<F>(F);
+
+        impl<R, F: FnOnce() -> R> Kernel for Plain<F> {
+            type Output = R;
+
+            fn run<V: Lanes>(self) -> R {
+                enable!(V, move || self.0())
+            }
+        }
+
+        self.run(Plain(work))
     }
 
     /// The carry-less multiplier that goes with this back end. On x86-64 the portable one keeps to

@@ -63,7 +63,7 @@ pub fn check_npy_name(option: &str, path: &Path) -> Result<(), Failure> {
     }
 }
 
-/// How strongly to protect a file.
+// How strongly to protect a file.
 #[derive(Args)]
 pub struct Strength {
     /// The parity, as a percentage of the data. It is rounded up to 5, 10, 20, 25, 33, 50 or 100

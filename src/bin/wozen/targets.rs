@@ -28,7 +28,7 @@ pub struct Targets {
     scope: Scope,
 }
 
-/// The options for a sidecar and for the files that it protects.
+// The options for a sidecar and for the files that it protects.
 #[derive(Args)]
 pub struct Scope {
     /// Keep the sidecar here, and not beside the file or folder

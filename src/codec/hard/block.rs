@@ -110,13 +110,13 @@ impl Job<'_, '_> {
                 |bits, erased| bits.and(erased.not()),
             );
             output.gather_planes(planes, received);
-            transmit_map.punctured.iter().for_each(|&column| erased[column] = V::ones());
+            transmit_map.punctured.runs().for_each(|run| erased[run.columns()].fill(V::ones()));
             let decoded =
                 erasures::find_errors_in_block(decoder.mother(), planes, erased, spare, |planes| {
                     find_errors(planes).0.within
                 });
             combine(erased, &planes[..length], V::or);
-            transmit_map.punctured.iter().for_each(|&column| erased[column] = V::zero());
+            transmit_map.punctured.runs().for_each(|run| clear(&mut erased[run.columns()]));
             (decoded, None, erased)
         } else {
             output.gather_planes(planes, received);

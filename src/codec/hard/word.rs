@@ -120,7 +120,7 @@ impl Job<'_, '_> {
         }
         let erasures = enable!(V, || bits::weight(erased));
         filled.iter_mut().zip(&*erased).for_each(|(bits, erased)| *bits &= !erased);
-        for column in &map.punctured {
+        for column in map.punctured.iter() {
             cast_slice_mut::<u64, u8>(erased)[column / 8] |= 1 << (column % 8);
         }
 

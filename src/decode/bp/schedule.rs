@@ -103,7 +103,10 @@ fn unused_columns(mother: &Mother, map: &TransmitMap) -> Vec<bool> {
     let mut is_unused = vec![false; mother.length()];
     if !map.punctured.is_empty() {
         let weights = mother.column_weights();
-        map.punctured.iter().for_each(|&column| is_unused[column] = weights[column] == 1);
+        for run in map.punctured.runs() {
+            let flags = is_unused[run.columns()].iter_mut().zip(&weights[run.columns()]);
+            flags.for_each(|(is_unused, &weight)| *is_unused = weight == 1);
+        }
         map.message.runs().for_each(|run| is_unused[run.columns()].fill(false));
     }
     is_unused

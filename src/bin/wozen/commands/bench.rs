@@ -32,7 +32,6 @@ const TIME: Duration = Duration::from_millis(150);
 const SEED: u64 = 1;
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 
-/// Measure encoding and decoding on this CPU, on each back end
 #[derive(Args)]
 #[command(after_help = "\
 Without --errors, --ber or --ebn0, words have as many errors as the radius. Those of an LDPC code

@@ -68,7 +68,6 @@ const FAMILIES: [(&str, &str); 7] = [
     ("ccsds-tc:N", "CCSDS telecommands: N of 128, 256 or 512"),
 ];
 
-/// List good ready-made codes
 #[derive(Args)]
 #[command(after_help = "\
 Example:

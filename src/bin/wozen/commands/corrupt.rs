@@ -20,7 +20,6 @@ use crate::text::{count, name};
 const SECTOR: usize = 4096;
 const BLOCK: usize = 256 * SECTOR;
 
-/// Write a damaged copy of any file, to see what survives
 #[derive(Args)]
 #[command(group(ArgGroup::new("damage").required(true).multiple(true)), after_help = "\
 Example:

@@ -11,7 +11,6 @@ use crate::global::Global;
 use crate::line::{Line, list_doubts};
 use crate::phrases::describe;
 
-/// Restore the original of a protected file
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

@@ -14,7 +14,6 @@ use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
 use crate::text::name;
 
-/// Write a protected copy of a file
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

@@ -14,7 +14,6 @@ use crate::failure::{Failure, Outcome, Status};
 use crate::global::Global;
 use crate::text::{name, printable, text_of};
 
-/// Describe a code, a protected file or a sidecar
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

@@ -7,7 +7,6 @@ use clap_mangen::Man as Page;
 use crate::console::stdout_failure;
 use crate::failure::{Outcome, Status};
 
-/// Print completions for a shell
 #[derive(Args)]
 #[command(after_help = "\
 Example:
@@ -26,7 +25,6 @@ impl Completions {
     }
 }
 
-/// Print the manual page
 #[derive(Args)]
 #[command(after_help = "\
 Example:

@@ -20,16 +20,21 @@ const NAMED_RANGES: usize = 10;
 
 /// Correct raw NAND flash dumps, and find their ECC
 #[derive(Subcommand)]
-#[command(after_help = "\
+#[command(
+    defer = true,
+    after_help = "\
 Example:
-  wozen nand decode dump.bin --page 2048 --spare 64 -o data.bin")]
+  wozen nand decode dump.bin --page 2048 --spare 64 -o data.bin"
+)]
 pub enum Nand {
+    /// Find a dump's ECC and layout, and name the pages that do not fit it
     Detect(Detect),
+    /// Correct a dump, and write the data of its pages
     Decode(Decode),
+    /// Add ECC to data, and make an image that is ready to write back
     Encode(Encode),
 }
 
-/// Find a dump's ECC and layout, and name the pages that do not fit it
 #[derive(Args)]
 #[command(after_help = "\
 If no layout fits, the status is 3.
@@ -48,7 +53,6 @@ pub struct Detect {
     pages: Pages,
 }
 
-/// Correct a dump, and write the data of its pages
 #[derive(Args)]
 #[command(after_help = "\
 A sector that is past repair is written as it was read, and the status is 3.
@@ -81,7 +85,6 @@ pub struct Decode {
     copies: Vec<PathBuf>,
 }
 
-/// Add ECC to data, and make an image that is ready to write back
 #[derive(Args)]
 #[command(after_help = "\
 A page of 0xFF is left erased. In the others, bits that are neither data nor ECC are 1.

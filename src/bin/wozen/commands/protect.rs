@@ -8,7 +8,6 @@ use crate::failure::Outcome;
 use crate::global::Global;
 use crate::targets::Targets;
 
-/// Keep parity beside each file or folder, in NAME.wzp, and leave the original as it is
 #[derive(Args)]
 #[command(after_help = "\
 Examples:

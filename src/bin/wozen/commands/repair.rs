@@ -9,7 +9,6 @@ use crate::failure::Outcome;
 use crate::global::Global;
 use crate::targets::Targets;
 
-/// Repair files, folders and their sidecars, or protected files, back to the bytes first written
 #[derive(Args)]
 #[command(after_help = "\
 What is replaced is kept as FILE.damaged. A file that is past repair is not changed.

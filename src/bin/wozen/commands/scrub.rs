@@ -9,7 +9,6 @@ use crate::failure::Outcome;
 use crate::global::Global;
 use crate::targets::Scope;
 
-/// Repair a protected folder or file, protect what is new or edited, and ask about the rest
 #[derive(Args)]
 #[command(after_help = "\
 A missing file or a doubtful change is left as it is, and stays pending until you accept it or

@@ -9,7 +9,6 @@ use crate::failure::Outcome;
 use crate::global::Global;
 use crate::targets::Targets;
 
-/// Check every byte of protected files, or of files and folders and their sidecars
 #[derive(Args)]
 #[command(after_help = "\
 The status is 0 if all is as written, 1 if all can be repaired, and 3 if data is lost.

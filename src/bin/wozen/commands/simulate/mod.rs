@@ -25,7 +25,6 @@ use crate::text::printable;
 use channel::Channel;
 use report::{Results, SharedResults, Table};
 
-/// Measure error rates over a noisy channel
 #[derive(Args)]
 #[command(after_help = "\
 After Ctrl-C, the files and the JSON have the points that were finished.

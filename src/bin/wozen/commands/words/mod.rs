@@ -21,9 +21,12 @@ use options::{Files, FormatName, SideFiles};
 
 /// Encode, corrupt or decode files of bare words
 #[derive(Subcommand)]
-#[command(after_help = "\
+#[command(
+    defer = true,
+    after_help = "\
 Example:
-  wozen words decode --code sidon:307 received.bin -o messages.bin")]
+  wozen words decode --code sidon:307 received.bin -o messages.bin"
+)]
 pub enum Words {
     /// Turn messages into codewords
     #[command(after_help = "\
@@ -34,18 +37,10 @@ Example:
         files: Files,
     },
     /// Flip bits of words at random
-    #[command(mut_group("noise", |group| group.required(true)), after_help = "\
+    #[command(after_help = "\
 Example:
   wozen words corrupt --code sidon:307 --errors 9 words.bin -o received.bin")]
-    Corrupt {
-        #[command(flatten)]
-        files: Files,
-        #[command(flatten)]
-        noise: Noise,
-        /// The same seed makes the same errors
-        #[arg(long, value_name = "S", default_value_t = 0)]
-        seed: u64,
-    },
+    Corrupt(Corrupt),
     /// Turn received words into messages
     #[command(after_help = "\
 A word that cannot be decoded keeps its place and its received bits, and the status is 3.
@@ -55,6 +50,18 @@ Examples:
   wozen words decode --code check:H.alist --soft llrs.npy -o messages.npy
   wozen words decode --code sidon:307 --skip 64 --stride 81 capture.bin -o messages.bin")]
     Decode(Decode),
+}
+
+#[derive(Args)]
+#[command(mut_group("noise", |group| group.required(true)))]
+pub struct Corrupt {
+    #[command(flatten)]
+    files: Files,
+    #[command(flatten)]
+    noise: Noise,
+    /// The same seed makes the same errors
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
 }
 
 #[derive(Args)]
@@ -97,7 +104,7 @@ impl Words {
                     job.stream(global, |input, output, _| encoder.encode_stream(input, output))?;
                 (job, streamed, "encoded")
             }
-            Self::Corrupt { files, noise, seed } => {
+            Self::Corrupt(Corrupt { files, noise, seed }) => {
                 let job = Job::open(files, SideFiles::default(), global)?;
                 let channel = noise.channel(&job.code, seed)?;
                 let streamed =

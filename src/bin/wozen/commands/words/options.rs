@@ -12,7 +12,7 @@ use crate::args;
 use crate::failure::Failure;
 use crate::global::Global;
 
-/// The code, the input and the output of any subcommand.
+// The code, the input and the output of any subcommand.
 #[derive(Args)]
 pub struct Files {
     /// The code (see `wozen codes`)
@@ -37,7 +37,7 @@ pub struct Files {
     pub(super) framing: Framing,
 }
 
-/// The files that only a decoder has.
+// The files that only a decoder has.
 #[derive(Args, Default)]
 pub(super) struct SideFiles {
     /// List the words that could not be decoded, by index from 0, one a line
@@ -57,7 +57,7 @@ pub(super) struct SideFiles {
     pub(super) soft_output: Option<PathBuf>,
 }
 
-/// Where the words lie in the input.
+// Where the words lie in the input.
 #[derive(Args)]
 pub(super) struct Framing {
     /// Pass over a header of this size; words are counted from the first that is read
