@@ -156,7 +156,7 @@ impl Mother {
     /// Puts H times a block's words into the [`syndrome_planes`](Self::syndrome_planes).
     pub(crate) fn syndrome<V: Lanes>(&self, planes: &mut [V], upcoming: &[u8]) {
         match self {
-            Self::Check(code) => code.syndrome(planes),
+            Self::Check(code) => code.syndrome(planes, upcoming),
             _ => self.encode(planes, upcoming),
         }
     }

@@ -44,6 +44,7 @@ pub(crate) use counter::{
 pub(crate) use enable::{Instructions, enable};
 pub(crate) use lanes::{Bits, CACHE_LINE, Kernel, Lanes, MAX_VECTOR_BYTES, set_bits};
 pub(crate) use planes::Buffer;
+pub(crate) use prefetch::Prefetcher;
 pub(crate) use product::SparseProduct;
 pub(crate) use schedule::{Rotation, scheduled_planes};
 pub(crate) use votes::Votes;

@@ -14,7 +14,7 @@ use crate::code::refusal::{Refusal, within};
 use crate::code::transmit_map::Columns;
 use crate::gf2::{Basis, Sparse, bits};
 use crate::limits;
-use crate::simd::{Lanes, enable};
+use crate::simd::{Lanes, Prefetcher, enable};
 
 /// The words x with H·x = 0. Positions are columns of H.
 #[derive(Default)]
@@ -142,10 +142,12 @@ impl CheckCode {
     }
 
     /// Puts the syndrome of a block into the planes that follow the word.
-    pub(crate) fn syndrome<V: Lanes>(&self, planes: &mut [V]) {
+    pub(crate) fn syndrome<V: Lanes>(&self, planes: &mut [V], upcoming: &[u8]) {
         let (word, rest) = planes.split_at_mut(self.length);
         let rows: &Sparse = self.rows();
+        let mut upcoming = Prefetcher::new(upcoming, rows.rows());
         enable!(V, move || for (row, sum) in rest[..rows.rows()].iter_mut().enumerate() {
+            upcoming.step::<V>();
             *sum = rows.sum(row, word);
         });
     }

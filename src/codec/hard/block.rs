@@ -71,8 +71,14 @@ impl Job<'_, '_> {
         let (planes, rest) =
             scratch.planes.get::<V>(size + output.len() + for_erasures).split_at_mut(size);
         let (received, rest) = rest.split_at_mut(output.len());
-        let (sooner, mut later) =
-            upcoming.split_at(upcoming.len() / if block.needs_syndrome() { 3 } else { 1 });
+        // The output may last have been used by another core. If the syndrome is there to prefetch the
+        // next block, the transposition prefetches this one's output.
+        let mut later = upcoming;
+        let sooner = if block.needs_syndrome() && !upcoming.is_empty() {
+            &results.bits[index(0) * output.bytes()..][..count * output.bytes()]
+        } else {
+            std::mem::take(&mut later)
+        };
         load(planes, transmit_map, words, sooner);
         let mut find_errors = |planes: &mut [V]| {
             let upcoming = std::mem::take(&mut later);

@@ -149,8 +149,8 @@ impl<V: Lanes> Driver<'_, '_, V> {
         } else if decodes_by_word {
             self.decode_words(first, count)
         } else {
-            // The last quarter of the next block is prefetched while this one is transposed back.
-            let (sooner, later) = upcoming.split_at(upcoming.len() * 3 / 4);
+            // The last third of the next block is prefetched while this one is transposed back.
+            let (sooner, later) = upcoming.split_at(upcoming.len() * 2 / 3);
             let masks = self.job.erased.map(|masks| &masks[first * stride..]);
             let damaged =
                 self.job.decode_block::<V>(words, masks, sooner, count, &|word| first + word);
