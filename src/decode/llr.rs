@@ -104,6 +104,19 @@ impl<'a> Quantizer<'a> {
         Self { input, hard_llr, gain, scratch }
     }
 
+    /// The memory in which a word's LLRs lie, to be prefetched. It is empty if there is none.
+    pub(crate) fn memory_of(&self, word: usize) -> &'a [u8] {
+        let range = word * self.input.length..(word + 1) * self.input.length;
+        let bytes = match self.input.values {
+            Values::F32(llrs) => llrs.get(range).map(bytemuck::cast_slice),
+            Values::F64(llrs) => llrs.get(range).map(bytemuck::cast_slice),
+            Values::I8(llrs) => llrs.get(range).map(bytemuck::cast_slice),
+            Values::U8(bytes) => bytes.get(range),
+            Values::Packed(_) | Values::Quantized(_) | Values::Drawn(_) => None,
+        };
+        bytes.unwrap_or_default()
+    }
+
     /// A word's quantized LLRs. They are padded to a multiple of 64 with the smallest positive one.
     pub(crate) fn word<V: Lanes>(&mut self, word: usize) -> Result<&[i8], NotANumber> {
         let Input { values, length, conversion, .. } = self.input;

@@ -38,6 +38,16 @@ macro_rules! enable {
         fn once<R, F: FnOnce() -> R>(body: F) -> F {
             body
         }
+        // A new set of instructions stops the build here, until it has an arm below as well.
+        const {
+            match <$vector as $crate::simd::Lanes>::INSTRUCTIONS {
+                $crate::simd::Instructions::Baseline => {}
+                #[cfg(target_arch = "x86_64")]
+                $crate::simd::Instructions::Avx2
+                | $crate::simd::Instructions::Avx512
+                | $crate::simd::Instructions::Avx512Gfni => {}
+            }
+        }
         let body = once($closure);
         // SAFETY: code can name a vector type only on a CPU that has its instructions, and each
         // back end's `Detected::new` checks the features that are listed above.

@@ -1,4 +1,5 @@
-//! Brings the next block's input into the cache while a kernel works on the present one.
+//! Brings memory that will soon be needed, such as the next block's input, into the cache while a
+//! kernel works.
 //!
 //! Prefetching it all at once would stall the core until the memory had come. So the bytes are
 //! divided evenly among the steps of the kernel's loop.

@@ -50,6 +50,8 @@ impl Job<'_, '_> {
     /// Decodes the first block of `words`, and leaves its output columns in the first planes. It has
     /// `count` words, and `index` finds each in the chunk. Returns the number that were damaged.
     ///
+    /// `upcoming` is prefetched meanwhile. Only a block of consecutive words may have any.
+    ///
     /// The planes are the decoder's own, the output as it was received, and for erasures the mask and
     /// a spare word.
     pub(super) fn decode_block<V: Lanes>(

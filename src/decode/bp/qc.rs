@@ -19,7 +19,7 @@ use super::word_io::{WordIo, pack_signs};
 use crate::code::QuasiCyclic;
 use crate::decode::llr::NotANumber;
 use crate::simd::planes::clear;
-use crate::simd::{Buffer, Lanes, enable};
+use crate::simd::{Buffer, Lanes, Prefetcher, enable};
 
 /// Decodes every word that `io` has.
 pub(super) fn decode<V: Lanes>(
@@ -43,11 +43,13 @@ pub(super) fn decode<V: Lanes>(
         // What follows the last block column is unused or padding, and stays as it is.
         in_order[padded - 64..].copy_from_slice(&llrs[padded - 64..padded]);
         clear(messages);
+        // Few words take less than two iterations.
+        let mut upcoming = Prefetcher::new(io.upcoming(), 2 * graph.layers().len());
         for iteration in 1..=max_iterations {
             if graph.layout.is_short() {
-                iterate::<V, true>(graph, posteriors, messages);
+                iterate::<V, true>(graph, posteriors, messages, &mut upcoming);
             } else {
-                iterate::<V, false>(graph, posteriors, messages);
+                iterate::<V, false>(graph, posteriors, messages, &mut upcoming);
             }
             let checks_hold = checks_hold::<V>(graph, posteriors);
             if !checks_hold && iteration < max_iterations {
@@ -64,17 +66,19 @@ pub(super) fn decode<V: Lanes>(
     Ok(())
 }
 
-/// Updates every check in order.
+/// Updates every check in order, while the next word is prefetched.
 fn iterate<V: Lanes, const IS_SHORT: bool>(
     graph: &QcGraph,
     posteriors: &mut [u8],
     messages: &mut [V],
+    upcoming: &mut Prefetcher<'_>,
 ) {
     enable!(V, move || {
         let posteriors = &mut *posteriors;
         let size = IS_SHORT.then_some(graph.layout.size as u32);
         let mut rest = messages;
         for (layer, windows) in graph.layers() {
+            upcoming.step::<V>();
             let own;
             (own, rest) = rest.split_at_mut(windows.len());
             let lanes =

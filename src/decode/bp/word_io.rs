@@ -105,6 +105,11 @@ impl<'a, 'r> WordIo<'a, 'r> {
         skipped.map(|_| self.next - 1)
     }
 
+    /// The input of the word after the one that was taken last.
+    pub(super) fn upcoming(&self) -> &'a [u8] {
+        self.quantizer.memory_of(self.next)
+    }
+
     /// Puts a word into a slot. Returns the quantized LLRs of all its columns, padded to a multiple
     /// of 64. The padding and the unused columns are positive, so that they never look undecided.
     pub(super) fn load<V: Lanes>(&mut self, word: usize, slot: usize) -> Result<&[i8], NotANumber> {
