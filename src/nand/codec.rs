@@ -13,11 +13,10 @@
 //! A sector that covers fewer bits than the longest begins with zeros, which change no parity. So
 //! one code serves them all. A decoded word that sets any of its zeros is a failure.
 
-use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::ecc::Decoded;
-use super::layout::{BitOrder, Kind, Layout, Mask, Sector};
+use super::layout::{Kind, Layout, Mask, Sector};
 use crate::Backend;
 use crate::gf2::bits;
 
@@ -50,24 +49,7 @@ pub(super) struct Scratch {
     /// The page and the sector of each word.
     places: Vec<(usize, usize)>,
     decoded: Decoded,
-    /// What has still to be written into the pages, with the last page first.
-    changes: Vec<Change>,
     messages: Vec<u8>,
-}
-
-/// A sector that was not read as it should be.
-struct Change {
-    page: usize,
-    sector: usize,
-    /// Which of the decoded words it should be. Otherwise it should be erased.
-    word: Option<usize>,
-}
-
-impl Scratch {
-    /// Whether [`Codec::apply`] would change this page.
-    pub(super) fn changes(&self, page: usize) -> bool {
-        self.changes.last().is_some_and(|change| change.page == page)
-    }
 }
 
 /// Where one sector's bits lie in the page and in its word.
@@ -134,16 +116,6 @@ impl Codec {
         self.layout.order.copy(self.backend, source, target);
     }
 
-    /// The converted bytes. They are in `buffer`, unless they need no conversion.
-    pub(super) fn converted<'a>(&self, bytes: &'a [u8], buffer: &'a mut Vec<u8>) -> &'a [u8] {
-        if self.layout.order == BitOrder::Lsb {
-            return bytes;
-        }
-        buffer.resize(bytes.len(), 0);
-        self.copy_converted(bytes, buffer);
-        buffer
-    }
-
     /// Corrects those sectors of the pages whose outcome so far is [`Outcome::Failed`].
     pub(super) fn correct(
         &self,
@@ -151,28 +123,19 @@ impl Codec {
         outcomes: &mut [Outcome],
         scratch: &mut Scratch,
     ) {
-        self.decode(pages, outcomes, scratch);
-        for (index, page) in pages.chunks_exact_mut(self.page_bytes()).enumerate() {
-            self.apply(index, page, scratch);
-        }
-    }
-
-    /// The first half of [`correct`](Self::correct). It finds the outcomes, and only notes the changes.
-    pub(super) fn decode(&self, pages: &[u8], outcomes: &mut [Outcome], scratch: &mut Scratch) {
-        let Scratch { words, places, decoded, changes, .. } = scratch;
+        let Scratch { words, places, decoded, .. } = scratch;
         let sectors = self.sectors.len();
         places.clear();
-        changes.clear();
         words.resize(words.len().max(outcomes.len() * self.word_bytes), 0);
         let mut free_words = words.chunks_exact_mut(self.word_bytes);
-        for (index, page) in pages.chunks_exact(self.page_bytes()).enumerate() {
+        for (index, page) in pages.chunks_exact_mut(self.page_bytes()).enumerate() {
             for (sector, outcome) in outcomes[index * sectors..][..sectors].iter_mut().enumerate() {
                 if *outcome != Outcome::Failed {
                     continue;
                 }
                 if let Some(zeros) = self.zeros_if_erased(page, sector) {
                     if zeros > 0 {
-                        changes.push(Change { page: index, sector, word: None });
+                        self.erase(page, sector);
                     }
                     *outcome = Outcome::Erased;
                 } else if let Some(word) = free_words.next() {
@@ -183,33 +146,16 @@ impl Codec {
         }
 
         self.layout.ecc.decode(&words[..places.len() * self.word_bytes], decoded);
-        let codewords = decoded.codewords.chunks_exact(self.word_bytes);
+        let codewords = decoded.codewords.chunks_exact_mut(self.word_bytes);
         for (i, (&(index, sector), codeword)) in places.iter().zip(codewords).enumerate() {
             let map = &self.sectors[sector];
             let errors = decoded.errors[i];
             if !decoded.ok[i] || (errors > 0 && map.sets_a_zero(codeword)) {
                 continue;
             } else if errors > 0 {
-                changes.push(Change { page: index, sector, word: Some(i) });
+                map.scatter(codeword, &mut pages[index * self.page_bytes()..]);
             }
             outcomes[index * sectors + sector] = Outcome::Decoded(errors);
-        }
-        changes.sort_unstable_by_key(|change| Reverse(change.page));
-    }
-
-    /// The second half, for the page that has this index. Pages must be taken in order, and only
-    /// those that have no changes may be left out.
-    pub(super) fn apply(&self, index: usize, page: &mut [u8], scratch: &mut Scratch) {
-        while let Some(Change { sector, word, .. }) =
-            scratch.changes.pop_if(|change| change.page == index)
-        {
-            match word {
-                Some(i) => {
-                    let codewords = &mut scratch.decoded.codewords[i * self.word_bytes..];
-                    self.sectors[sector].scatter(&mut codewords[..self.word_bytes], page);
-                }
-                None => self.erase(page, sector),
-            }
         }
     }
 

@@ -212,16 +212,11 @@ struct Chunk {
     /// The input of one batch, converted.
     batch: Vec<u8>,
     scratch: Scratch,
-    /// A page that is being corrected, and the memory for trying its copies.
-    corrected: Vec<u8>,
-    for_copies: Scratch,
 }
 
 impl Chunk {
     fn decode(&mut self, codec: &Codec, input: &[u8], keep_spare: bool) {
-        let Self {
-            copies, output, outcomes, batch: buffer, scratch, corrected, for_copies, ..
-        } = self;
+        let Self { copies, output, outcomes, batch: pages, scratch, .. } = self;
         let layout = codec.layout();
         let page_bytes = codec.page_bytes();
         let output_bytes = if keep_spare { page_bytes } else { layout.page() };
@@ -234,23 +229,16 @@ impl Chunk {
         for batch in batches(count, layout) {
             let scaled = |size: usize| batch.start * size..batch.end * size;
             let outcomes = &mut outcomes[scaled(layout.sectors())];
-            let pages = codec.converted(&input[scaled(page_bytes)], buffer);
-            codec.decode(pages, outcomes, scratch);
+            pages.resize(batch.len() * page_bytes, 0);
+            codec.copy_converted(&input[scaled(page_bytes)], pages);
+            codec.correct(pages, outcomes, scratch);
 
-            let each_page = pages.chunks(page_bytes).zip(outcomes.chunks_mut(layout.sectors()));
-            for (in_batch, (mut page, outcomes)) in each_page.enumerate() {
-                let index = batch.start + in_batch;
-                let tries_copies = !copies.is_empty() && outcomes.contains(&Outcome::Failed);
-                if tries_copies || scratch.changes(in_batch) {
-                    page.clone_into(corrected);
-                    codec.apply(in_batch, corrected, scratch);
-                    if tries_copies {
-                        let bytes = index * page_bytes..(index + 1) * page_bytes;
-                        let reads =
-                            Vec::from_iter(copies.iter().flat_map(|c| c.get(bytes.clone())));
-                        copies::retry(codec, corrected, outcomes, &reads, for_copies);
-                    }
-                    page = corrected;
+            let each_page = pages.chunks_mut(page_bytes).zip(outcomes.chunks_mut(layout.sectors()));
+            for (index, (page, outcomes)) in batch.clone().zip(each_page) {
+                if !copies.is_empty() && outcomes.contains(&Outcome::Failed) {
+                    let bytes = index * page_bytes..(index + 1) * page_bytes;
+                    let reads = Vec::from_iter(copies.iter().flat_map(|c| c.get(bytes.clone())));
+                    copies::retry(codec, page, outcomes, &reads, scratch);
                 }
                 let output = &mut output[index * output_bytes..][..output_bytes];
                 if keep_spare {
