@@ -3,17 +3,17 @@
 //!
 //! ```text
 //!   fill            ──▶  work         ──▶  drain
-//!   caller's thread      rayon's pool      a thread of its own, in the order filled
+//!   caller's thread      rayon's pool      the `Drainer`, in the order filled
 //!      ▲                                     │
 //!      └─────────────── empty slots ◀────────┘
 //! ```
 //!
-//! A read or a write may wait for another user of the pool, so the pool's threads only compute.
+//! A read or a write may wait for another user of the pool, so the jobs on the pool only compute.
 //! The slots are reused, so their number bounds the memory.
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// What `fill` has put in a slot.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -24,12 +24,23 @@ pub(crate) enum Filled {
     Last,
 }
 
+/// The thread that drains.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Drainer {
+    /// One of its own, so that a read and a write do not wait for each other.
+    OwnThread,
+    /// The caller's, for a `fill` that takes no time, as from a memory map. One thread fewer then
+    /// competes for the cores.
+    Caller,
+}
+
 /// Passes a stream through at most `slots` slots. Returns the first error in the stream's order,
 /// once all that came before it is drained.
 ///
 /// With one slot or one thread, and for a stream of one part, all runs on the caller's thread.
 pub(crate) fn run<S: Default + Send, E: Send>(
     slots: usize,
+    drainer: Drainer,
     mut fill: impl FnMut(&mut S) -> Result<Filled, E>,
     work: impl Fn(&mut S) + Sync,
     mut drain: impl FnMut(&mut S) -> Result<(), E> + Send,
@@ -39,7 +50,11 @@ pub(crate) fn run<S: Default + Send, E: Send>(
     let mut is_serial = slots < 2 || rayon::current_num_threads() < 2;
     loop {
         if !is_serial && filled == Filled::More {
-            match overlap(slots, slot, &mut fill, &work, &mut drain) {
+            let workers = Workers { waiting: Mutex::default(), work: &work };
+            if drainer == Drainer::Caller {
+                return drain_on_caller(slots, slot, fill, &workers, drain);
+            }
+            match drain_on_thread(slots, slot, &mut fill, &workers, &mut drain) {
                 Ok(result) => return result,
                 Err(NoThread(first)) => {
                     slot = first;
@@ -56,30 +71,89 @@ pub(crate) fn run<S: Default + Send, E: Send>(
     }
 }
 
+/// The middle stage. Each slot comes back on a channel of its own. One that never comes was dropped by
+/// a panic, which reaches the caller through a scope.
+struct Workers<'a, S> {
+    waiting: Mutex<VecDeque<(S, Sender<S>)>>,
+    work: &'a (dyn Fn(&mut S) + Sync),
+}
+
+impl<S: Send> Workers<'_, S> {
+    fn submit<'scope>(&'scope self, pool: &rayon::Scope<'scope>, slot: S) -> Receiver<S> {
+        let (done, turn) = mpsc::channel();
+        self.waiting().push_back((slot, done));
+        pool.spawn(|_| _ = self.work_on_oldest());
+        turn
+    }
+
+    /// Waits for a slot. A caller that is one of the pool's threads works meanwhile.
+    fn wait_for(&self, slots: &Receiver<S>) -> Option<S> {
+        let is_worker = rayon::current_thread_index().is_some();
+        loop {
+            match slots.try_recv() {
+                Ok(slot) => return Some(slot),
+                Err(_) if is_worker && self.work_on_oldest() => {}
+                Err(_) => return slots.recv().ok(),
+            }
+        }
+    }
+
+    /// Returns false if no slot is waiting.
+    fn work_on_oldest(&self) -> bool {
+        let Some((mut slot, done)) = self.waiting().pop_front() else { return false };
+        (self.work)(&mut slot);
+        drop(done.send(slot));
+        true
+    }
+
+    fn waiting(&self) -> MutexGuard<'_, VecDeque<(S, Sender<S>)>> {
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Fills and drains in turn while the pool works, beginning with a slot that is filled already.
+fn drain_on_caller<S: Default + Send, E>(
+    slots: usize,
+    first: S,
+    mut fill: impl FnMut(&mut S) -> Result<Filled, E>,
+    workers: &Workers<'_, S>,
+    mut drain: impl FnMut(&mut S) -> Result<(), E>,
+) -> Result<(), E> {
+    rayon::in_place_scope(|pool| {
+        let mut turns = VecDeque::from([workers.submit(pool, first)]);
+        let mut drained = None;
+        let mut filled = Ok(Filled::More);
+        loop {
+            while turns.len() < slots && matches!(filled, Ok(Filled::More)) {
+                let mut slot = drained.take().unwrap_or_default();
+                filled = fill(&mut slot);
+                if filled.is_ok() {
+                    turns.push_back(workers.submit(pool, slot));
+                }
+            }
+            let Some(slot) = turns.pop_front().and_then(|turn| workers.wait_for(&turn)) else {
+                return filled.map(drop);
+            };
+            drain(drained.insert(slot))?;
+        }
+    })
+}
+
 /// The system refused to start a thread. This is the first slot, untouched.
 struct NoThread<S>(S);
 
 /// Runs the three stages side by side, beginning with a slot that is filled already.
-fn overlap<S: Default + Send, E: Send>(
+fn drain_on_thread<S: Default + Send, E: Send>(
     slots: usize,
     first: S,
     mut fill: impl FnMut(&mut S) -> Result<Filled, E>,
-    work: impl Fn(&mut S) + Sync,
+    workers: &Workers<'_, S>,
     mut drain: impl FnMut(&mut S) -> Result<(), E> + Send,
 ) -> Result<Result<(), E>, NoThread<S>> {
-    let waiting = Mutex::new(VecDeque::<(S, Sender<S>)>::new());
-    let waiting = || waiting.lock().unwrap_or_else(PoisonError::into_inner);
-    let work_on_oldest = || {
-        let Some((mut slot, done)) = waiting().pop_front() else { return false };
-        work(&mut slot);
-        drop(done.send(slot));
-        true
-    };
     std::thread::scope(|threads| {
-        // Each slot has a channel of its own, and those channels are queued in the stream's order.
+        // The slots' channels are queued in the stream's order.
         let (queue, queued) = mpsc::channel::<Receiver<S>>();
         let (give_back, empty) = mpsc::channel();
-        // A slot that never comes was dropped by a panic, which reaches the caller through a scope.
         let drain_all = move || {
             queued
                 .iter()
@@ -90,31 +164,23 @@ fn overlap<S: Default + Send, E: Send>(
             return Err(NoThread(first));
         };
         let read = rayon::in_place_scope(|pool| {
-            // A caller that is one of the pool's threads works while it has nothing to fill.
-            let is_worker = rayon::current_thread_index().is_some();
             let mut slot = first;
             let mut filled = Filled::More;
             let mut made = 1;
             loop {
-                let (done, turn) = mpsc::channel();
-                waiting().push_back((slot, done));
-                pool.spawn(|_| _ = work_on_oldest());
-                if queue.send(turn).is_err() || filled == Filled::Last {
+                if queue.send(workers.submit(pool, slot)).is_err() || filled == Filled::Last {
                     return Ok(());
                 }
-                slot = loop {
-                    match empty.try_recv() {
-                        Ok(slot) => break slot,
-                        Err(_) if made < slots => {
-                            made += 1;
-                            break S::default();
-                        }
-                        Err(_) if is_worker && work_on_oldest() => {}
-                        Err(_) => match empty.recv() {
-                            Ok(slot) => break slot,
-                            Err(_) => return Ok(()),
-                        },
+                slot = match empty.try_recv() {
+                    Ok(slot) => slot,
+                    Err(_) if made < slots => {
+                        made += 1;
+                        S::default()
                     }
+                    Err(_) => match workers.wait_for(&empty) {
+                        Some(slot) => slot,
+                        None => return Ok(()),
+                    },
                 };
                 filled = fill(&mut slot)?;
             }
@@ -130,7 +196,11 @@ mod tests {
     use super::*;
 
     /// Squares the numbers below 100, where filling and draining fail at the given ones.
-    fn squares(threads: usize, bad_fill: u64, bad_drain: u64) -> (Vec<u64>, Result<(), u64>) {
+    fn squares(
+        (threads, drainer): (usize, Drainer),
+        bad_fill: u64,
+        bad_drain: u64,
+    ) -> (Vec<u64>, Result<(), u64>) {
         let mut next = 0;
         let mut squares = Vec::new();
         let fill = |slot: &mut (u64, u64)| {
@@ -150,14 +220,16 @@ mod tests {
             Ok(())
         };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let result = pool.install(|| run(4, fill, |slot| slot.1 = slot.0 * slot.0, drain));
+        let result = pool.install(|| run(4, drainer, fill, |slot| slot.1 = slot.0 * slot.0, drain));
         (squares, result)
     }
 
     #[test]
     fn parts_and_errors_come_in_the_order_of_the_stream() {
         let below = |end: u64| Vec::from_iter((0..end).map(|number| number * number));
-        for threads in [1, 2, 5] {
+        let with_each_drainer =
+            |threads| [(threads, Drainer::OwnThread), (threads, Drainer::Caller)];
+        for threads in [1, 2, 5].into_iter().flat_map(with_each_drainer) {
             assert_eq!(squares(threads, 100, 100), (below(100), Ok(())));
             assert_eq!(squares(threads, 40, 41), (below(40), Err(40)));
             assert_eq!(squares(threads, 41, 40), (below(40), Err(40)));

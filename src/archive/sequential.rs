@@ -22,7 +22,7 @@ use super::repair::stripe_reader::{DecodedStripe, StripeReader};
 use super::report::{Info, Report};
 use super::source::load::Part;
 use super::source::view::{ReadStatus, UNSHIFTED};
-use crate::pipeline::{self, Filled};
+use crate::pipeline::{self, Drainer, Filled};
 
 /// The next part of the data, on its way from the decoder to the thread that writes it.
 #[derive(Default)]
@@ -298,7 +298,13 @@ impl<'a> SequentialReader<'a> {
                 || self.files.data.as_ref().is_some_and(|data| data.shifts.count() > 0);
             Ok(if self.has_ended { Filled::Last } else { Filled::More })
         };
-        pipeline::run(2, fill, |_| (), |chunk| write(chunk).map_err(Error::Write))?;
+        pipeline::run(
+            2,
+            Drainer::OwnThread,
+            fill,
+            |_| (),
+            |chunk| write(chunk).map_err(Error::Write),
+        )?;
         self.finish()
     }
 

@@ -19,7 +19,7 @@ use super::source::input::Source;
 use super::source::load::{Loader, Part};
 use super::source::view::ReadStatus;
 use crate::Backend;
-use crate::pipeline::{self, Filled};
+use crate::pipeline::{self, Drainer, Filled};
 
 /// Writes a protected file: the data, with parity and checksums among it.
 ///
@@ -74,7 +74,13 @@ fn write(
         Ok(if last { Filled::Last } else { Filled::More })
     };
     // With two slots, one stripe is encoded while the other is written.
-    pipeline::run(2, fill, |_| (), |encoded| encoded.write(|_, bytes| output.write_all(bytes)))?;
+    pipeline::run(
+        2,
+        Drainer::OwnThread,
+        fill,
+        |_| (),
+        |encoded| encoded.write(|_, bytes| output.write_all(bytes)),
+    )?;
     output.flush().map_err(Error::Write)?;
     Ok(info.expect("even an empty file has a stripe"))
 }

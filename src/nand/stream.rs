@@ -9,7 +9,7 @@ use super::copies;
 use super::error::Error;
 use super::input::{Input, Options, Source};
 use super::layout::Layout;
-use crate::pipeline::{self, Filled};
+use crate::pipeline::{self, Drainer, Filled};
 use crate::words::map::Piece;
 use crate::words::stream::chunk_bytes;
 
@@ -135,6 +135,8 @@ fn run(
     let batch_memory = 4 * batch_pages(layout) * layout.sectors() * layout.ecc.word_bytes();
     let slot_memory = chunk_pages * page_memory * (3 + copies.len()) + batch_memory;
     let slots = (CHUNK_MEMORY / slot_memory).min(2 * rayon::current_num_threads() + 2);
+    let drainer =
+        if map.is_some() && copies.is_empty() { Drainer::Caller } else { Drainer::OwnThread };
 
     let offset_of = |page: u64| page.saturating_mul(input_bytes as u64);
     let start = offset_of(options.pages.start);
@@ -180,7 +182,7 @@ fn run(
         Some(error) => Err(Error::reading(None)(error)),
         None => drain(&mut slot.chunk),
     };
-    pipeline::run(slots, fill, work, drain)
+    pipeline::run(slots, drainer, fill, work, drain)
 }
 
 /// The pages in a batch. It has at least one, and is no longer than a chunk need be.

@@ -110,6 +110,11 @@ impl<'a> Source<'a> {
         self.file.is_none()
     }
 
+    /// Whether a read does no more than cut a piece from a memory map.
+    pub(super) fn is_only_mapped(&self) -> bool {
+        matches!(self.words, Words::Mapped(_)) && self.mask.is_none()
+    }
+
     /// Whether there is nothing more to read.
     pub(super) fn is_finished(&self) -> bool {
         self.has_ended || self.unread.is_empty()

@@ -19,7 +19,7 @@ use super::reader::Reader;
 use super::source::{Chunk, Source};
 use super::writer::{OutputChunk, Places, Sink, Target, Writer};
 use crate::format::Cell;
-use crate::pipeline::{self, Filled};
+use crate::pipeline::{self, Drainer, Filled};
 use crate::{Backend, Error, Report};
 
 /// Very long words get fewer slots, so that their chunks together stay near this size.
@@ -176,6 +176,7 @@ where
         let Spec { cell, input_length, output_length, chunk_words, .. } = self.spec;
         let slot_bytes = chunk_words * (cell.word_bytes(input_length) + output_length.div_ceil(8));
         let slots = (CHUNK_MEMORY / slot_bytes).min(2 * rayon::current_num_threads() + 2);
+        let drainer = if source.is_only_mapped() { Drainer::Caller } else { Drainer::OwnThread };
         std::thread::scope(|threads| {
             // The timer is started when it is first needed, and ends when its sender is dropped.
             let mut timer = None;
@@ -193,7 +194,8 @@ where
                 Ok(if is_last { Filled::Last } else { Filled::More })
             };
             let drain = |slot: &mut Slot<T>| self.drain(&mut lock(&self.outlet), slot);
-            let _: Result<(), Failed> = pipeline::run(slots, fill, |slot| self.work(slot), drain);
+            let _: Result<(), Failed> =
+                pipeline::run(slots, drainer, fill, |slot| self.work(slot), drain);
         });
     }
 

@@ -19,7 +19,7 @@ use crate::archive::report::Info;
 use crate::archive::set::{Meter, Open};
 use crate::archive::source::input::Source;
 use crate::archive::writer::EncodedStripe;
-use crate::pipeline::{self, Filled};
+use crate::pipeline::{self, Drainer, Filled};
 use crate::{Backend, limits};
 
 /// Beyond its redundancy, a sidecar may take this share of the data, plus [`BYTES_PER_FILE`] for
@@ -95,7 +95,13 @@ pub(crate) fn protect_set(
         next += 1;
         Ok(if next == interleaver.stripes { Filled::Last } else { Filled::More })
     };
-    pipeline::run(2, fill, |_| (), |encoded| encoded.write(&mut write).map_err(without_file))?;
+    pipeline::run(
+        2,
+        Drainer::OwnThread,
+        fill,
+        |_| (),
+        |encoded| encoded.write(&mut write).map_err(without_file),
+    )?;
     let header =
         Header { kind: Kind::Manifest(layout), last: true, previous: identity, ..manifest_shape };
     write_manifests(&manifest, &header, layout, options.backend, write).map_err(without_file)?;
