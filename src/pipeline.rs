@@ -34,6 +34,15 @@ pub(crate) enum Drainer {
     Caller,
 }
 
+impl Drainer {
+    /// The slots that keep the current pool busy. A map needs more, since the worker that unmaps a
+    /// window holds up its slot for the time of several.
+    pub(crate) fn useful_slots(self) -> usize {
+        let for_each_thread = if self == Self::Caller { 4 } else { 2 };
+        for_each_thread * (rayon::current_num_threads() + 1)
+    }
+}
+
 /// Passes a stream through at most `slots` slots. Returns the first error in the stream's order,
 /// once all that came before it is drained.
 ///

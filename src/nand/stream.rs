@@ -134,9 +134,9 @@ fn run(
     let chunk_pages = (chunk_bytes() / page_memory).next_multiple_of(batch_pages(layout));
     let batch_memory = 4 * batch_pages(layout) * layout.sectors() * layout.ecc.word_bytes();
     let slot_memory = chunk_pages * page_memory * (3 + copies.len()) + batch_memory;
-    let slots = (CHUNK_MEMORY / slot_memory).min(2 * rayon::current_num_threads() + 2);
     let drainer =
         if map.is_some() && copies.is_empty() { Drainer::Caller } else { Drainer::OwnThread };
+    let slots = (CHUNK_MEMORY / slot_memory).min(drainer.useful_slots());
 
     let offset_of = |page: u64| page.saturating_mul(input_bytes as u64);
     let start = offset_of(options.pages.start);

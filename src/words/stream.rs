@@ -175,8 +175,8 @@ where
     fn pump(&self, source: &mut Source<'_>) {
         let Spec { cell, input_length, output_length, chunk_words, .. } = self.spec;
         let slot_bytes = chunk_words * (cell.word_bytes(input_length) + output_length.div_ceil(8));
-        let slots = (CHUNK_MEMORY / slot_bytes).min(2 * rayon::current_num_threads() + 2);
         let drainer = if source.is_only_mapped() { Drainer::Caller } else { Drainer::OwnThread };
+        let slots = (CHUNK_MEMORY / slot_bytes).min(drainer.useful_slots());
         std::thread::scope(|threads| {
             // The timer is started when it is first needed, and ends when its sender is dropped.
             let mut timer = None;

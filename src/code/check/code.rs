@@ -57,7 +57,7 @@ impl CheckCode {
         let encoder = systematic::encoder(&rows, length)?;
         let is_parity = encoder.solved();
         let message: Columns = (0..length).filter(|&column| !is_parity[column]).collect();
-        if message.len() == 0 {
+        if message.is_empty() {
             return Err(format!(
                 "its {} checks on {length} bits leave none for a message; is the matrix \
                  transposed?",
