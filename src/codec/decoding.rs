@@ -1,6 +1,6 @@
-//! The one path behind every entry point of the [`Decoder`]. It cuts a batch or a stream into chunks,
+//! The path behind the entry points of the [`Decoder`]. It cuts a batch or a stream into chunks,
 //! and decodes each chunk in the same way: it packs the bits if they are not packed, runs the
-//! algorithm's stages, and counts the results.
+//! algorithm's stages, and counts the results. Only a batch of one packed word has a shorter way.
 
 use std::fmt;
 use std::ops::ControlFlow;

@@ -5,7 +5,7 @@
 //! | file | subject |
 //! |---|---|
 //! | `encoder.rs`, `decoder.rs` | the public types and their entry points |
-//! | `decoding.rs` | the one path that all the decoder's entry points take |
+//! | `decoding.rs` | the path that the decoder's entry points take |
 //! | `algorithm.rs` | the kinds of decoder, and which stages each runs on a chunk |
 //! | `batch.rs` | the buffers that a caller hands in |
 //! | `chunks.rs` | cutting a batch into chunks for the threads, and reusing memory |

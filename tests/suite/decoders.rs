@@ -9,7 +9,7 @@ use serde_json::Value;
 use wozen::bitvec::prelude::*;
 use wozen::simulate::{Noise, Simulation};
 use wozen::words::Channel;
-use wozen::{Backend, Code, Decoder, Encoder, Error};
+use wozen::{Backend, Code, Decoder, Encoder, Error, Report};
 
 use crate::agreement::{Case, assert_agreement};
 use crate::{code, data_file, encode, messages, noise, random, seeded};
@@ -279,6 +279,42 @@ fn batch_sizes_either_side_of_every_lane_and_chunk_boundary() {
         let code = code(spec);
         assert_agreement(&code, &random_cases(&code, count, 4));
     });
+}
+
+#[test]
+fn a_call_for_each_word_gives_what_one_call_for_all_does() {
+    let specs = ["sidon:13", "sidon:307", "wozencraft:37", "rm:5", "plain-bch:6:3:21"];
+    let derived = ["shorten:9:sidon:57", "shorten:20:plain-bch:6:3", "puncture:2:sidon:57"];
+    for code in specs.into_iter().chain(derived).map(code) {
+        let mut words = encode(&code, &messages(&code, 600, 1));
+        for (word, case) in words.chunks_mut(code.word_bytes()).zip(random_cases(&code, 600, 1)) {
+            let bits = word.view_bits_mut::<Lsb0>();
+            case.errors.iter().for_each(|&i| *bits.get_mut(i).unwrap() ^= true);
+            bits[code.length()..].fill(true);
+        }
+        let decoders = [Decoder::new(&code)].into_iter().chain(Decoder::iterated(&code));
+        for decoder in decoders.flat_map(|each| [each.clone(), each.with_codewords(true)]) {
+            let decode = |count: usize, size: usize| {
+                let mut output = vec![0xaa; 600 * size];
+                let mut report = Report::default();
+                let mut failures = Vec::new();
+                let calls =
+                    words.chunks(count * code.word_bytes()).zip(output.chunks_mut(count * size));
+                for (first, (words, output)) in (0..).step_by(count).zip(calls) {
+                    report += decoder.decode_batch(words, output, |i| failures.push(first + i))?;
+                }
+                Ok::<_, Error>((output, report, failures))
+            };
+            // A decoder takes one of these sizes of output, and refuses the other.
+            let [messages, codewords] = [code.message_bytes(), code.word_bytes()].map(|size| {
+                let all = decode(600, size).ok();
+                assert!(decode(1, size).ok() == all, "{decoder:?}");
+                all
+            });
+            let (_, report, _) = messages.xor(codewords).unwrap();
+            assert!(report.corrected > 0 && report.failed > 0, "{decoder:?}");
+        }
+    }
 }
 
 #[test]
