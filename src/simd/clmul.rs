@@ -2,7 +2,7 @@
 //!
 //! The decoders of single words use it for dense circulants and for BCH remainders. It is a CPU
 //! feature of its own: PCLMULQDQ on x86-64, and PMULL on 64-bit ARM. Without one, integer
-//! multiplication stands in.
+//! multiplication stands in. VPCLMULQDQ, where there is that too, makes two products at once.
 //!
 //! A polynomial is a slice of limbs, with the coefficient of x^i in bit i mod 64 of limb ⌊i/64⌋.
 //! Both operations are made of *dot products*, in which a 128-bit sum stays in a register:
@@ -37,7 +37,13 @@ impl Clmul {
     /// Sets `sum` to the sum over i of `limbs[i]` times a polynomial cᵢ. Row j of `table` holds
     /// limb j of every cᵢ. `sum` has one more limb than a cᵢ.
     pub(crate) fn combine(self, limbs: &[u64], table: &[u64], sum: &mut [u64]) {
-        self.diagonals(sum, |j| (limbs, &table[j * limbs.len()..]));
+        let operands = |j: usize| (limbs, &table[j * limbs.len()..]);
+        #[cfg(target_arch = "x86_64")]
+        if self.in_hardware && limbs.len() >= 16 && hardware::has_wide_form() {
+            // SAFETY: `detect` has found the plain instruction, and `has_wide_form` the others.
+            return unsafe { hardware::wide_diagonals(sum, operands) };
+        }
+        self.diagonals(sum, operands);
     }
 
     /// Sets `product` to the lowest limbs of a·b, where `reversed` has the limbs of b from the
@@ -105,25 +111,53 @@ mod hardware {
         is_x86_feature_detected!("pclmulqdq")
     }
 
+    pub(super) fn has_wide_form() -> bool {
+        is_x86_feature_detected!("vpclmulqdq") && is_x86_feature_detected!("avx2")
+    }
+
     #[target_feature(enable = "pclmulqdq")]
     pub(super) fn diagonals<'a>(
         sum: &mut [u64],
         operands: impl Fn(usize) -> (&'a [u64], &'a [u64]),
     ) {
+        add_diagonals(sum, operands, |a, b| cast(dot(a, b)));
+    }
+
+    /// The same for long dot products, four limbs at a time.
+    #[target_feature(enable = "pclmulqdq,vpclmulqdq,avx2")]
+    pub(super) fn wide_diagonals<'a>(
+        sum: &mut [u64],
+        operands: impl Fn(usize) -> (&'a [u64], &'a [u64]),
+    ) {
         add_diagonals(sum, operands, |a, b| {
-            let (a_pairs, a_rest) = a.as_chunks::<2>();
-            let (b_pairs, b_rest) = b.as_chunks::<2>();
-            let mut dot = match (a_rest, b_rest) {
-                (&[a], &[b]) => _mm_clmulepi64_si128::<0>(cast([a, 0]), cast([b, 0])),
-                _ => _mm_setzero_si128(),
-            };
-            for (&a, &b) in a_pairs.iter().zip(b_pairs) {
-                let low = _mm_clmulepi64_si128::<0x00>(cast(a), cast(b));
-                let high = _mm_clmulepi64_si128::<0x11>(cast(a), cast(b));
-                dot = _mm_xor_si128(dot, _mm_xor_si128(low, high));
+            let (a_fours, a_rest) = a.as_chunks::<4>();
+            let (b_fours, b_rest) = b.as_chunks::<4>();
+            let mut dots = _mm256_zextsi128_si256(dot(a_rest, b_rest));
+            for (&a, &b) in a_fours.iter().zip(b_fours) {
+                let low = _mm256_clmulepi64_epi128::<0x00>(cast(a), cast(b));
+                let high = _mm256_clmulepi64_epi128::<0x11>(cast(a), cast(b));
+                dots = _mm256_xor_si256(dots, _mm256_xor_si256(low, high));
             }
-            cast(dot)
+            let [first, second]: [__m128i; 2] = cast(dots);
+            cast(_mm_xor_si128(first, second))
         });
+    }
+
+    #[inline]
+    #[target_feature(enable = "pclmulqdq")]
+    fn dot(a: &[u64], b: &[u64]) -> __m128i {
+        let (a_pairs, a_rest) = a.as_chunks::<2>();
+        let (b_pairs, b_rest) = b.as_chunks::<2>();
+        let mut dot = match (a_rest, b_rest) {
+            (&[a], &[b]) => _mm_clmulepi64_si128::<0>(cast([a, 0]), cast([b, 0])),
+            _ => _mm_setzero_si128(),
+        };
+        for (&a, &b) in a_pairs.iter().zip(b_pairs) {
+            let low = _mm_clmulepi64_si128::<0x00>(cast(a), cast(b));
+            let high = _mm_clmulepi64_si128::<0x11>(cast(a), cast(b));
+            dot = _mm_xor_si128(dot, _mm_xor_si128(low, high));
+        }
+        dot
     }
 }
 
@@ -183,6 +217,25 @@ mod tests {
             exponents(b).iter().for_each(|j| product[(i + j) / 64] ^= 1 << ((i + j) % 64));
         }
         product
+    }
+
+    #[test]
+    fn a_combination_of_any_length_is_the_sum_of_its_products() {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+        for count in 1..=21 {
+            let limbs = Vec::from_iter((0..count).map(|_| random.next_u64()));
+            let table = Vec::from_iter((0..2 * count).map(|_| random.next_u64()));
+            let mut expected = [0; 3];
+            for (i, &limb) in limbs.iter().enumerate() {
+                let product = schoolbook(&[limb], &[table[i], table[count + i]]);
+                expected.iter_mut().zip(product).for_each(|(sum, limb)| *sum ^= limb);
+            }
+            for clmul in [Clmul::SOFTWARE, Clmul::detect()] {
+                let mut sum = [1; 3];
+                clmul.combine(&limbs, &table, &mut sum);
+                assert_eq!(sum, expected);
+            }
+        }
     }
 
     #[test]
