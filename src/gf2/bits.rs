@@ -72,8 +72,7 @@ fn for_each_limb<T>(targets: &mut [T], bytes: &[u8], start: usize, merge: impl F
 #[inline(always)]
 pub(crate) fn load(limbs: &mut [u64], bytes: &[u8], start: usize, length: usize) {
     let (whole, rest) = limbs.split_at_mut(length / 64);
-    if start == 0 {
-        let eights = &bytes.as_chunks().0[..whole.len()];
+    if let (0, Some(eights)) = (start, bytes.as_chunks().0.get(..whole.len())) {
         whole.iter_mut().zip(eights).for_each(|(limb, &eight)| *limb = u64::from_le_bytes(eight));
     } else {
         for_each_limb(whole, bytes, start, |limb, bits| *limb = bits);

@@ -78,6 +78,7 @@ pub(crate) fn run<T: Send>(
         outlet: Mutex::new(Outlet { sink, count, report: Report::default(), fault: None }),
         has_failed: AtomicBool::new(false),
         backlog: Mutex::default(),
+        outputs: Mutex::default(),
     };
     stream.pump(&mut source);
 
@@ -124,6 +125,8 @@ struct Stream<'a, F, C> {
     /// Whether the outlet has a fault. A slow write holds its lock, which must not delay reading.
     has_failed: AtomicBool,
     backlog: Mutex<Option<Backlog>>,
+    /// The outputs that are not in use, in the order in which they were written out.
+    outputs: Mutex<Vec<Output>>,
 }
 
 /// The end of a stream, where chunks arrive in order.
@@ -141,10 +144,18 @@ struct Backlog {
     since: Instant,
 }
 
+/// The memory for a chunk's results. It goes back to the thread that last used it, since another core
+/// would first have to fetch each line of it from that thread's cache.
+#[derive(Default)]
+struct Output {
+    chunk: OutputChunk,
+    thread: Option<usize>,
+}
+
 /// A chunk on its way through the pipeline.
 struct Slot<T> {
     input: Chunk,
-    output: OutputChunk,
+    output: Output,
     /// A result for each run of words that was coded. Without a fault there is one run.
     results: Vec<T>,
     /// The error that follows the output's words, and ends the stream.
@@ -155,7 +166,7 @@ impl<T> Default for Slot<T> {
     fn default() -> Self {
         Self {
             input: Chunk::default(),
-            output: OutputChunk::default(),
+            output: Output::default(),
             results: Vec::new(),
             fault: None,
         }
@@ -177,6 +188,7 @@ where
         let slot_bytes = chunk_words * (cell.word_bytes(input_length) + output_length.div_ceil(8));
         let drainer = if source.is_only_mapped() { Drainer::Caller } else { Drainer::OwnThread };
         let slots = (CHUNK_MEMORY / slot_bytes).min(drainer.useful_slots());
+        lock(&self.outputs).resize_with(slots, Output::default);
         std::thread::scope(|threads| {
             // The timer is started when it is first needed, and ends when its sender is dropped.
             let mut timer = None;
@@ -252,9 +264,20 @@ where
         }
     }
 
+    /// The output that this thread has used last, or else the one that has lain longest.
+    fn take_output(&self) -> Output {
+        let thread = rayon::current_thread_index();
+        let mut outputs = lock(&self.outputs);
+        let index = outputs.iter().rposition(|output| output.thread == thread).unwrap_or(0);
+        let chunk =
+            if outputs.is_empty() { OutputChunk::default() } else { outputs.remove(index).chunk };
+        Output { chunk, thread }
+    }
+
     /// Codes a chunk's words, up to the first that fails.
     fn work(&self, slot: &mut Slot<T>) {
-        let Slot { input, output, results, fault } = slot;
+        slot.output = self.take_output();
+        let Slot { input, output: Output { chunk: output, .. }, results, fault } = slot;
         let first = input.first();
         output.resize(self.target, input.len());
 
@@ -288,12 +311,13 @@ where
     fn drain(&self, outlet: &mut Outlet<'_, C>, slot: &mut Slot<T>) -> Result<(), Failed> {
         let Outlet { sink, count, report, fault } = outlet;
         if fault.is_none() {
-            let written = sink.write(&mut slot.output).map(|()| {
+            let written = sink.write(&mut slot.output.chunk).map(|()| {
                 slot.results.drain(..).for_each(|result| count(report, result));
                 sink.report(*report);
             });
             *fault = written.err().or(slot.fault.take());
         }
+        lock(&self.outputs).push(mem::take(&mut slot.output));
         self.has_failed.store(fault.is_some(), Ordering::Relaxed);
         if fault.is_some() { Err(Failed) } else { Ok(()) }
     }
