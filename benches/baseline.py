@@ -254,9 +254,13 @@ class Bench:
 
     def two_threads(self) -> Contest:
         messages, _, noisy, payload = self.words(SIDON, 9, 128 * MIB)
-        alone: Arguments = [self.new, *decode(SIDON, "auto"), noisy, "-o", os.devnull]
+        # On one file, two processes would fetch each byte from memory only once between them.
+        alone: list[Arguments] = [
+            [self.new, *decode(SIDON, "auto"), file, "-o", os.devnull]
+            for file in [noisy, shutil.copyfile(noisy, f"{noisy}.copy")]
+        ]
         threads = self.side([self.new, *decode(SIDON, "auto", 2), noisy], messages)
-        return Contest(payload, lambda: self.seconds(alone, alone) / 2, threads)
+        return Contest(payload, lambda: self.seconds(*alone) / 2, threads)
 
 
 def decode(spec: str, backend: str, threads: int = 1) -> list[str | Path]:

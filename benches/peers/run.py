@@ -86,6 +86,7 @@ def make_words(spec: str, name: str) -> None:
 def words(rounds: int, chosen: list[str]) -> None:
     for spec, name in [("sidon:307", "sidon"), ("rm:7", "rm"), ("wozencraft:317", "wozencraft")]:
         make_words(spec, name)
+    shutil.copyfile("sidon.noisy", "copy.noisy")
     for backend in chosen:
         words_on(backend, rounds)
     remove("*.clean", "*.noisy")()
@@ -104,10 +105,11 @@ def words_on(backend: str, rounds: int) -> None:
         return float(json.loads(output)["results"][0][field])
 
     def two_processes() -> float:
+        """Each has its own file, or they would fetch each byte from memory once between them."""
         start = time.perf_counter()
         processes = [
-            subprocess.Popen([str(part) for part in command("sidon:307", "sidon.noisy")] + ["-q"])
-            for _ in range(2)
+            subprocess.Popen([str(part) for part in command("sidon:307", file)] + ["-q"])
+            for file in ["sidon.noisy", "copy.noisy"]
         ]
         assert [process.wait() for process in processes] == [0, 0]
         return 2 * PAYLOAD / (time.perf_counter() - start) / 1e6
@@ -140,12 +142,9 @@ def words_on(backend: str, rounds: int) -> None:
     for other in backends()[: backends().index(backend)]:
         narrower = timed(*command("sidon:307", "sidon.noisy", on=other))
         table.compare(f"`{other}` against `{backend}`", narrower, sidon)
-    table.compare(
-        "two threads against one",
-        timed(*command("sidon:307", "sidon.noisy", "--threads", 2)),
-        sidon,
-    )
-    table.compare("two processes against one", two_processes, sidon)
+    threads = timed(*command("sidon:307", "sidon.noisy", "--threads", 2))
+    table.compare("two threads against one", threads, sidon)
+    table.compare("two threads against two processes", threads, two_processes)
     table.compare(
         "one word at a time, against kernel BCH (t = 9)",
         lambda: 38 / bench("one_word_nanoseconds") * 1e3,
