@@ -255,9 +255,10 @@ class Bench:
     def two_threads(self) -> Contest:
         messages, _, noisy, payload = self.words(SIDON, 9, 128 * MIB)
         # On one file, two processes would fetch each byte from memory only once between them.
+        copy = Path(f"{noisy}.copy")
+        shutil.copyfile(noisy, copy)
         alone: list[Arguments] = [
-            [self.new, *decode(SIDON, "auto"), file, "-o", os.devnull]
-            for file in [noisy, shutil.copyfile(noisy, f"{noisy}.copy")]
+            [self.new, *decode(SIDON, "auto"), file, "-o", os.devnull] for file in [noisy, copy]
         ]
         threads = self.side([self.new, *decode(SIDON, "auto", 2), noisy], messages)
         return Contest(payload, lambda: self.seconds(*alone) / 2, threads)
