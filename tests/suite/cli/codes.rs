@@ -124,6 +124,25 @@ fn bench_reports_what_it_was_asked_for() {
     );
 }
 
+/// A doc comment on a struct of arguments would replace the summary.
+#[test]
+fn every_help_begins_with_the_summary_that_lists_its_command() {
+    let sandbox = Sandbox::new();
+    let spaced = |text: &str| Vec::from_iter(text.split_whitespace()).join(" ");
+    for (parent, commands) in [
+        ("", "encode decode protect verify repair scrub corrupt info codes simulate bench man"),
+        ("words ", "encode corrupt decode"),
+        ("nand ", "detect decode encode"),
+    ] {
+        let list = spaced(sandbox.run(0, &format!("{parent}-h")).text());
+        for command in commands.split(' ') {
+            let help = spaced(sandbox.run(0, &format!("{parent}{command} -h")).text());
+            let (summary, _) = help.split_once(" Usage:").unwrap();
+            assert!(list.contains(&format!("{command} {summary}")), "{parent}{command}: {summary}");
+        }
+    }
+}
+
 #[test]
 fn every_command_has_an_example_and_a_place_in_the_manual() {
     let sandbox = Sandbox::new();
