@@ -20,7 +20,7 @@ use clap::Subcommand;
 use crate::failure::Outcome;
 use crate::global::Global;
 
-// Only the chosen command's arguments are built, which saves a sixth of the start-up time. Its summary
+// Only the chosen command's arguments are built, so that the command starts sooner. Its summary
 // must therefore stand here, and a doc comment on a struct of arguments would replace that.
 #[derive(Subcommand)]
 #[command(defer = true)]
