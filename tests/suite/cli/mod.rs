@@ -23,6 +23,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io::Write;
 use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::time::{Duration, SystemTime};
 
 use serde_json::Value;
 
@@ -70,12 +71,32 @@ impl Sandbox {
         self.set_modified(name, time);
     }
 
-    fn modified(&self, name: &str) -> std::time::SystemTime {
+    fn modified(&self, name: &str) -> SystemTime {
         fs::metadata(self.path(name)).unwrap().modified().unwrap()
     }
 
-    fn set_modified(&self, name: &str, time: std::time::SystemTime) {
+    fn set_modified(&self, name: &str, time: SystemTime) {
         fs::File::options().write(true).open(self.path(name)).unwrap().set_modified(time).unwrap();
+    }
+
+    /// Makes the temporary files and folders two days old, unless this is Linux. Only Linux can tell
+    /// at once that their process is dead, and other systems wait for a day.
+    fn let_temporaries_expire(&self) {
+        let then = SystemTime::now() - Duration::from_secs(2 * 24 * 3600);
+        let times = fs::FileTimes::new().set_modified(then);
+        #[cfg(windows)]
+        let times = std::os::windows::fs::FileTimesExt::set_created(times, then);
+        #[cfg(target_os = "macos")]
+        let times = std::os::macos::fs::FileTimesExt::set_created(times, then);
+        let mut options = fs::File::options();
+        options.read(true).write(cfg!(windows));
+        // FILE_FLAG_BACKUP_SEMANTICS, without which Windows opens no folder.
+        #[cfg(windows)]
+        std::os::windows::fs::OpenOptionsExt::custom_flags(&mut options, 0x0200_0000);
+        let expires = |path: &String| path.contains(".wozen-") && !cfg!(target_os = "linux");
+        for path in self.contents("").into_keys().filter(expires) {
+            options.open(self.path(path)).unwrap().set_times(times).unwrap();
+        }
     }
 
     /// What tells a file from another that has taken its name.

@@ -366,3 +366,17 @@ fn the_marker_of_a_file_outside_the_set_stays() {
     assert!(sandbox.path("d/own.iso.wzp.unfinished").exists());
     assert!(!sandbox.path("d/a/03.wzp.unfinished").exists());
 }
+
+#[test]
+fn the_temporaries_of_a_dead_process_go_at_once_on_linux_and_elsewhere_after_a_day() {
+    let sandbox = protected(10);
+    let temporaries = [".wozen-0-abcdef.tmp", "d/a/.wozen-0-abcdef.tmp", "d/.wozen-0-abcdef.tmp/f"];
+    temporaries.iter().for_each(|name| sandbox.write(name, "half"));
+    let left_by_a_scrub = || {
+        assert_eq!(scrub(&sandbox, 0, "d"), [""; 0]);
+        temporaries.map(|name| sandbox.path(name).exists())
+    };
+    assert_eq!(left_by_a_scrub(), [!cfg!(target_os = "linux"); 3]);
+    sandbox.let_temporaries_expire();
+    assert_eq!(left_by_a_scrub(), [false; 3]);
+}

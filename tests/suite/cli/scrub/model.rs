@@ -149,6 +149,7 @@ impl Model {
         std::thread::sleep(delay);
         child.kill().unwrap();
         child.wait().unwrap();
+        self.sandbox.let_temporaries_expire();
     }
 
     /// Scrubs, and compares the result with the model.
@@ -174,11 +175,11 @@ impl Model {
         assert_eq!(pending, self.pending.keys().cloned().collect(), "{log:#?}");
 
         let all = self.sandbox.contents("");
+        let leftover = all.keys().find(|path| path.contains(".wozen-"));
+        assert_eq!(leftover, None, "{log:#?}");
         let files = all.iter().filter(|(path, _)| path.starts_with("d/"));
         let files = files.filter_map(|(path, bytes)| Some((path, bytes.as_ref()?)));
         assert!(files.eq(&self.files), "{log:#?}");
-        let leftover = all.keys().find(|path| path.contains(".wozen-"));
-        assert_eq!(leftover, None, "{log:#?}");
         let kept = replaced(&self.sandbox, "d.wzp");
         assert!(self.replaced.iter().all(|bytes| kept.contains(bytes)), "{log:#?}");
         self.sandbox.run(0, "verify d");
