@@ -1,11 +1,12 @@
 //! Every kernel and decoder, on each back end, on one thread and in the cache. Each benchmark
 //! checks its output. All random input comes from seed 1.
 
+mod load;
+
 use std::time::{Duration, Instant};
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
-use rand::{Rng, SeedableRng};
-use rand_xoshiro::Xoshiro256PlusPlus;
+use load::{Load, noise};
 use wozen::archive::{self, Archive, Options, Source};
 use wozen::bitvec::prelude::*;
 use wozen::internals::{self, Step};
@@ -23,39 +24,6 @@ const SPECS: [&str; 8] = [
     "plain-bch:13:8:4096",
 ];
 const WORDS: usize = 4096;
-
-fn noise(size: usize) -> Vec<u8> {
-    let mut bytes = vec![0; size];
-    Xoshiro256PlusPlus::seed_from_u64(1).fill_bytes(&mut bytes);
-    bytes
-}
-
-/// Messages, their codewords, and those with the radius's worth of errors.
-struct Load {
-    code: Code,
-    messages: Vec<u8>,
-    clean: Vec<u8>,
-    damaged: Vec<u8>,
-}
-
-impl Load {
-    fn new(spec: &str, words: usize) -> Self {
-        let code: Code = spec.parse().unwrap();
-        let stride = code.message_bytes();
-        let mut messages = noise(words * code.message_bytes());
-        messages
-            .chunks_mut(stride)
-            .for_each(|message| message[stride - 1] >>= 8 * stride - code.dimension());
-        let mut clean = vec![0; words * code.word_bytes()];
-        Encoder::new(&code).encode_batch(&messages, &mut clean).unwrap();
-        let mut damaged = clean.clone();
-        Channel::with_errors(code.length(), code.radius(), 1)
-            .unwrap()
-            .corrupt_batch(0, &mut damaged)
-            .unwrap();
-        Self { code, messages, clean, damaged }
-    }
-}
 
 /// Times `run(back end, repeats)` on each back end, and compares its result with `expected`.
 fn measure<T: PartialEq>(
@@ -111,7 +79,7 @@ fn ring(criterion: &mut Criterion) {
 
 fn sliced_kernels(criterion: &mut Criterion) {
     for spec in ["sidon:307", "sidon:2053:19"] {
-        let Load { code, clean, .. } = Load::new(spec, WORDS);
+        let Load { code, clean, .. } = Load::new(spec, WORDS, Code::radius);
         let run = |backend, repeats| {
             repeat(repeats, 0, |output| {
                 *output = internals::sliced(&clean, code.length(), Step::RoundTrip, backend)
@@ -125,15 +93,8 @@ fn sliced_kernels(criterion: &mut Criterion) {
             run,
         );
 
-        let Load { code, messages, clean, damaged } = Load::new(spec, 512);
-        let stride = code.word_bytes();
-        let message_part = |words: &[u8]| {
-            let mut words = words.to_vec();
-            words
-                .chunks_mut(stride)
-                .for_each(|word| word.view_bits_mut::<Lsb0>()[code.dimension()..].fill(false));
-            words
-        };
+        let Load { code, messages, clean, damaged } = Load::new(spec, 512, Code::radius);
+        let message_part = |words: &[u8]| load::message_part(&code, words);
         // An odd number of additions cancels a codeword's parity.
         let run = |backend, repeats: u64| {
             internals::sliced(&clean, code.length(), Step::Parity(&code, repeats | 1), backend)
@@ -154,7 +115,7 @@ fn sliced_kernels(criterion: &mut Criterion) {
 
 fn batches(criterion: &mut Criterion) {
     for spec in SPECS {
-        let Load { code, messages, clean, damaged } = Load::new(spec, WORDS);
+        let Load { code, messages, clean, damaged } = Load::new(spec, WORDS, Code::radius);
         let encoder = Encoder::new(&code);
         measure(
             criterion,
@@ -199,7 +160,7 @@ fn single_words(criterion: &mut Criterion) {
 }
 
 fn one_word(criterion: &mut Criterion, spec: &str) {
-    let Load { code, messages, damaged, .. } = Load::new(spec, 1);
+    let Load { code, messages, damaged, .. } = Load::new(spec, 1, Code::radius);
     let word: BitVec = damaged.view_bits::<Lsb0>()[..code.length()].iter().collect();
     let message: BitVec = messages.view_bits::<Lsb0>()[..code.dimension()].iter().collect();
     let decoder = Decoder::new(&code);

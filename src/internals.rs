@@ -1,5 +1,7 @@
 //! Single kernels, for the benchmarks and the fuzzer. Nothing here is a stable interface.
 
+use std::hint::black_box;
+
 use crate::code::{Mother, PaperCode};
 use crate::decode::MajorityDecoder;
 use crate::gf2::Poly;
@@ -19,7 +21,7 @@ pub fn ring_product(
     let a = Poly::from_exponents(a.iter().copied());
     let mut product = Poly::default();
     for _ in 0..repeats {
-        product = std::hint::black_box(&a).mul_mod(b, k, backend);
+        product = black_box(&a).mul_mod(b, k, backend);
     }
     product.exponents()
 }
@@ -31,6 +33,10 @@ pub enum Step<'a> {
     RunningSum,
     /// Nothing.
     RoundTrip,
+    /// Slice the words again, this many times.
+    Slice(u64),
+    /// Pack a copy of the planes, this many times.
+    Unslice(u64),
     /// Add A times the message to the parity, this many times.
     Parity(&'a Code, u64),
     /// Take the syndrome, and then replace the message by Figure 1's vote, this many times.
@@ -52,21 +58,32 @@ impl Kernel for Job<'_> {
     type Output = Vec<u8>;
 
     fn run<V: Lanes>(self) -> Vec<u8> {
+        let stride = self.bits.div_ceil(8);
         match self.step {
-            Step::RunningSum => self.map_blocks(0, |planes: &mut [V]| {
+            Step::RunningSum => self.map_blocks(0, |planes: &mut [V], _| {
                 (1..self.bits).for_each(|i| planes[i] = planes[i].xor(planes[i - 1]))
             }),
-            Step::RoundTrip => self.map_blocks::<V>(0, |_| ()),
+            Step::RoundTrip => self.map_blocks::<V>(0, |_, _| ()),
+            Step::Slice(repeats) => self.map_blocks::<V>(0, |planes, words| {
+                (0..repeats).for_each(|_| transpose::slice(words, stride, planes, &[]))
+            }),
+            Step::Unslice(repeats) => self.map_blocks::<V>(0, |planes, _| {
+                let mut copy = planes.to_vec();
+                let mut words = vec![0; (V::LANES + 1) * stride];
+                for _ in 0..repeats {
+                    transpose::unslice(&mut copy, stride, black_box(&mut words), &[]);
+                }
+            }),
             Step::Parity(code, repeats) => {
                 let code = paper_code(code);
-                self.map_blocks::<V>(code.planes(), |planes| {
+                self.map_blocks::<V>(code.planes(), |planes, _| {
                     (0..repeats).for_each(|_| code.add_parity(planes, &[]))
                 })
             }
             Step::Vote(code, repeats) => {
                 let code = paper_code(code);
                 let decoder = MajorityDecoder::new(code);
-                self.map_blocks::<V>(code.planes(), |planes| {
+                self.map_blocks::<V>(code.planes(), |planes, _| {
                     code.add_parity(planes, &[]);
                     (0..repeats).for_each(|_| decoder.votes().vote(planes));
                 })
@@ -76,14 +93,15 @@ impl Kernel for Job<'_> {
 }
 
 impl Job<'_> {
-    /// Runs `work` on each block, in at least `planes` planes.
-    fn map_blocks<V: Lanes>(&self, planes: usize, work: impl Fn(&mut [V])) -> Vec<u8> {
+    /// Runs `work` on each block, in at least `planes` planes. It also gets the words from the
+    /// block's first on.
+    fn map_blocks<V: Lanes>(&self, planes: usize, work: impl Fn(&mut [V], &[u8])) -> Vec<u8> {
         let stride = self.bits.div_ceil(8);
         let mut planes = vec![V::zero(); planes.max(transpose::plane_count(stride))];
         let mut output = vec![0; self.words.len()];
         for start in (0..self.words.len()).step_by(V::LANES * stride) {
             transpose::slice(&self.words[start..], stride, &mut planes, &[]);
-            work(&mut planes);
+            work(&mut planes, &self.words[start..]);
             clear(&mut planes[self.bits..8 * stride]);
             transpose::unslice(&mut planes, stride, &mut output[start..], &[]);
         }

@@ -204,12 +204,17 @@ impl Decoder {
         &self,
         received: &[u8],
         output: &mut [u8],
-        on_failure: impl FnMut(u64),
+        mut on_failure: impl FnMut(u64),
     ) -> Result<Report, Error> {
-        let Some(report) = self.decode_single(received, output) else {
-            return self.decode_listing_failures(Received::packed(received), output, on_failure);
-        };
-        (0..report.failed).for_each(on_failure);
+        let mut report = self.decode_small_batch(received, output, &mut on_failure);
+        let done = report.words;
+        let received = &received[done as usize * self.code.word_bytes()..];
+        if done == 0 || !received.is_empty() {
+            let output = &mut output[done as usize * self.output_length().div_ceil(8)..];
+            let on_failure = |word| on_failure(done + word);
+            report +=
+                self.decode_listing_failures(Received::packed(received), output, on_failure)?;
+        }
         Ok(report)
     }
 

@@ -1,6 +1,6 @@
 //! The path behind the entry points of the [`Decoder`]. It cuts a batch or a stream into chunks,
 //! and decodes each chunk in the same way: it packs the bits if they are not packed, runs the
-//! algorithm's stages, and counts the results. Only a batch of one packed word has a shorter way.
+//! algorithm's stages, and counts the results. Only a small batch of packed words has a shorter way.
 
 use std::fmt;
 use std::ops::ControlFlow;
@@ -8,7 +8,7 @@ use std::ops::ControlFlow;
 use super::algorithm::{self, Chunk, Stages};
 use super::batch::{Outputs, Received};
 use super::chunks::{self, Sizes};
-use super::hard::{SingleWord, Word};
+use super::hard::SmallBatch;
 use crate::decode::Results;
 use crate::decode::llr::{Input, NotANumber, Values};
 use crate::format::Cell;
@@ -79,17 +79,25 @@ impl Decoder {
         }))
     }
 
-    /// Decodes a batch that is one packed word, if it has a shorter way than through a chunk.
+    /// Decodes the first words of a packed batch, as far as they need no chunk. The report counts
+    /// those. It decodes none if the sizes are wrong.
     #[inline]
-    pub(super) fn decode_single(&self, received: &[u8], bits: &mut [u8]) -> Option<Report> {
-        let Stages::Hard(decoder) = &*self.stages else { return None };
+    pub(super) fn decode_small_batch(
+        &self,
+        words: &[u8],
+        bits: &mut [u8],
+        on_failure: &mut dyn FnMut(u64),
+    ) -> Report {
         let map = self.code.map();
         let output = map.output(self.settings.codewords);
-        if received.len() != map.sent.bytes() || bits.len() != output.bytes() {
-            return None;
-        }
-        let word = Word { clmul: self.backend.clmul(), map, output, received, bits };
-        self.backend.run(SingleWord(decoder, word)).map(Report::of_word)
+        let count = words.len() / map.sent.bytes();
+        let is_whole = words.len() == count * map.sent.bytes()
+            && count.checked_mul(output.bytes()) == Some(bits.len());
+        let (Stages::Hard(decoder), true) = (&*self.stages, is_whole) else {
+            return Report::default();
+        };
+        let clmul = self.backend.clmul();
+        self.backend.run(SmallBatch { decoder, clmul, map, output, count, words, bits, on_failure })
     }
 
     pub(super) fn decode_listing_failures(

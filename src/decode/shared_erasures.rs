@@ -78,6 +78,7 @@ impl ErasureSolver {
     ///
     /// The inverse is dense, so it is applied by the method of the four Russians: all the sums of
     /// a few checks are put in a table, from which each unknown takes one.
+    // It keeps its name in the binary, by which `.ci/neon` finds its instructions.
     #[inline(never)]
     pub(crate) fn find_errors<V: Lanes>(
         &self,

@@ -3,7 +3,7 @@
 //!
 //! Most algorithms come in two forms that give the same answers. The bit-sliced form takes a block
 //! of 128 to 512 words, and costs the same however few of them there are. The packed form takes one
-//! word. Each estimates its cost in CPU cycles, and `codec/hard/driver.rs` picks the cheaper.
+//! word. Each estimates its cost in CPU cycles, and `codec/hard/costs.rs` picks the cheaper.
 
 use crate::simd::{Clmul, Lanes, Weights};
 

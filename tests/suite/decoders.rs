@@ -282,7 +282,7 @@ fn batch_sizes_either_side_of_every_lane_and_chunk_boundary() {
 }
 
 #[test]
-fn a_call_for_each_word_gives_what_one_call_for_all_does() {
+fn calls_on_few_words_give_what_one_call_on_all_does() {
     let specs = ["sidon:13", "sidon:307", "wozencraft:37", "rm:5", "plain-bch:6:3:21"];
     let derived = ["shorten:9:sidon:57", "shorten:20:plain-bch:6:3", "puncture:2:sidon:57"];
     for code in specs.into_iter().chain(derived).map(code) {
@@ -308,13 +308,29 @@ fn a_call_for_each_word_gives_what_one_call_for_all_does() {
             // A decoder takes one of these sizes of output, and refuses the other.
             let [messages, codewords] = [code.message_bytes(), code.word_bytes()].map(|size| {
                 let all = decode(600, size).ok();
-                assert!(decode(1, size).ok() == all, "{decoder:?}");
+                for count in [1, 2, 8, 10, 40, 200] {
+                    assert!(decode(count, size).ok() == all, "{decoder:?} on {count} words");
+                }
                 all
             });
             let (_, report, _) = messages.xor(codewords).unwrap();
             assert!(report.corrected > 0 && report.failed > 0, "{decoder:?}");
         }
     }
+}
+
+#[test]
+fn the_handler_of_a_failure_may_decode_too() {
+    let decoder = Decoder::new(&code("rm:5"));
+    let words = [[0; 8], *b"no codes", [1, 0, 0, 0, 0, 0, 0, 0]];
+    let mut inner = Vec::new();
+    let decode_last = |word| {
+        let report = decoder.decode_batch(&words[2], &mut [0; 4], drop).unwrap();
+        inner.push((word, report.corrected));
+    };
+    let report = decoder.decode_batch(words.as_flattened(), &mut [0; 12], decode_last).unwrap();
+    assert_eq!((report.clean, report.failed, report.corrected), (1, 1, 1));
+    assert_eq!(inner, [(1, 1)]);
 }
 
 #[test]

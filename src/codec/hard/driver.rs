@@ -1,4 +1,4 @@
-//! The one place that chooses how each word of a chunk is decoded, whatever the decoder of hard bits.
+//! The choice of how each word of a chunk is decoded, whatever the decoder of hard bits.
 //! It looks at a block of words at a time. To *screen* words is to find those that are not codewords.
 //!
 //! | the words of a block | what is done |
@@ -9,17 +9,14 @@
 //!
 //! A word with erased or punctured bits counts as damaged, and is decoded as `erasures.rs` says.
 //!
-//! The choice rests on each decoder's estimate of its cycles. It changes only the speed. A call that
-//! brings only one word needs no estimate, and no chunk: see [`SingleWord`].
+//! The choice rests on the estimates of `costs.rs`.
 
-use std::cell::RefCell;
-
-use super::block::{store, transposition_cycles};
+use super::block::store;
+use super::costs::{Costs, FEW_WORDS};
 use super::job::Job;
-use super::word::Word;
-use crate::decode::{HardDecoder, WordDecoder};
+use crate::decode::WordDecoder;
 use crate::gf2::bits;
-use crate::simd::{Buffer, Kernel, Lanes, enable, transpose};
+use crate::simd::{Kernel, Lanes, enable, transpose};
 
 impl Kernel for Job<'_, '_> {
     type Output = ();
@@ -28,11 +25,11 @@ impl Kernel for Job<'_, '_> {
         self.results.ok.fill(true);
         let count = self.results.ok.len();
         let mut driver = Driver::<V> { word_decoder: self.decoder.word(), job: self };
-        if count == 1 && driver.word_decoder.is_some() {
-            // A block never pays for one word, and the estimate would be a good part of its time.
-            driver.decode_words(0, 1);
+        if count <= FEW_WORDS && driver.word_decoder.is_some() {
+            driver.decode_words(0, count);
         } else {
-            let costs = driver.costs();
+            let Job { decoder, clmul, map, output, .. } = driver.job;
+            let costs = Costs::new::<V>(decoder, clmul, map, output, driver.job.has_erasures());
             for first in (0..count).step_by(V::LANES) {
                 driver.decode_next(first, V::LANES.min(count - first), costs);
             }
@@ -42,86 +39,18 @@ impl Kernel for Job<'_, '_> {
     }
 }
 
-/// The only word of a call. A short word is decoded in less time than it takes to cut a batch into
-/// chunks and to lock a workspace, so this way does neither.
-pub(in crate::codec) struct SingleWord<'a>(
-    pub(in crate::codec) &'a HardDecoder,
-    pub(in crate::codec) Word<'a>,
-);
-
-impl Kernel for SingleWord<'_> {
-    /// The bits that were corrected, or `Some(None)` if the word has failed. It is `None` if the
-    /// word must go as a chunk after all.
-    type Output = Option<Option<usize>>;
-
-    #[inline]
-    fn run<V: Lanes>(self) -> Self::Output {
-        thread_local!(static SCRATCH: RefCell<Buffer> = RefCell::default());
-        let Self(decoder, word) = self;
-        let word_decoder = decoder.word::<V>().filter(|_| word.map.punctured.is_empty())?;
-        bits::copy_prefix(word.bits, word.received, word.output.len());
-        let corrected = SCRATCH
-            .try_with(|scratch| word.correct(word_decoder, &mut scratch.borrow_mut()))
-            .ok()?;
-        (corrected.is_some() || !decoder.goes_beyond_radius()).then_some(corrected)
-    }
-}
-
-/// The cycles of each way to treat some words.
-#[derive(Clone, Copy)]
-struct Costs {
-    /// Transposing a block and taking its syndrome; and all of decoding it.
-    screen_block: usize,
-    decode_block: usize,
-    /// The same for one word.
-    screen_word: usize,
-    decode_word: usize,
-}
-
-/// The cost of what cannot be done. Products with a number of words do not overflow.
-const NEVER: usize = usize::MAX >> 14;
-
-/// The bytes of the first-level data cache, on the CPUs that have most.
-const FIRST_LEVEL_CACHE: usize = 48 << 10;
-
 struct Driver<'a, 'r, V> {
     job: Job<'a, 'r>,
     word_decoder: Option<&'a dyn WordDecoder<V>>,
 }
 
 impl<V: Lanes> Driver<'_, '_, V> {
-    fn costs(&self) -> Costs {
-        let Job { decoder, clmul, map, output, .. } = self.job;
-        let fillings = 1 + usize::from(self.job.has_erasures());
-        let screen_block = decoder
-            .mother()
-            .block_cycles()
-            .map_or(NEVER, |cycles| cycles + transposition_cycles(map.sent.len()));
-        let decode_block = fillings * (screen_block + decoder.block::<V>().cycles())
-            + transposition_cycles(output.len());
-        // The estimates count vector operations. Once a block has outgrown the first-level cache,
-        // bytes count instead, and a vector of 512 bits costs as much as two of 256.
-        let spills = map.sent.len() * V::LANES / 8 > FIRST_LEVEL_CACHE;
-        let width = if spills { V::LANES.div_ceil(256) } else { 1 };
-        let costs = Costs {
-            screen_block: width * screen_block,
-            decode_block: width * decode_block,
-            screen_word: decoder.mother().word_cycles::<V>(clmul).unwrap_or(NEVER),
-            decode_word: self
-                .word_decoder
-                .map_or(NEVER, |decoder| fillings * decoder.cycles(clmul)),
-        };
-        // Screening leaves a clean word's output as a copy of its start.
-        let can_screen = map.punctured.is_empty() && output.is_prefix_of(&map.sent);
-        if can_screen { costs } else { Costs { screen_block: NEVER, screen_word: NEVER, ..costs } }
-    }
-
     /// Decodes `count` words, which are at most a block, or leaves the damaged ones waiting.
     fn decode_next(&mut self, first: usize, count: usize, costs: Costs) {
-        let decode = costs.decode_block.min(count * costs.decode_word);
-        let screen = costs.screen_block.min(count * costs.screen_word);
-        let decodes_by_word = decode < costs.decode_block;
-        let screens_by_word = screen < costs.screen_block;
+        let decode = costs.decode.cycles(count);
+        let screen = costs.screen.cycles(count);
+        let decodes_by_word = costs.decode.goes_by_word(count);
+        let screens_by_word = costs.screen.goes_by_word(count);
         let stride = self.job.map.sent.bytes();
         let words = &self.job.words[first * stride..];
         let upcoming = words.chunks(V::LANES * stride).nth(1).unwrap_or_default();
@@ -196,7 +125,7 @@ impl<V: Lanes> Driver<'_, '_, V> {
     /// Decodes the words that have been gathered.
     fn decode_damaged(&mut self, costs: Costs) {
         let mut words = std::mem::take(&mut self.job.scratch.damaged);
-        if words.len() * costs.decode_word < costs.decode_block {
+        if words.is_empty() || costs.decode.goes_by_word(words.len()) {
             words.iter().for_each(|&word| _ = self.decode_word(word));
         } else {
             self.job.decode_listed::<V>(&words);

@@ -13,13 +13,13 @@ use crate::gf2::bits;
 use crate::simd::{Buffer, Clmul, Lanes, enable, transpose};
 
 /// A packed word without erasures, and the place for its output. Each slice may go on past its end.
-pub(in crate::codec) struct Word<'a> {
-    pub(in crate::codec) clmul: Clmul,
-    pub(in crate::codec) map: &'a TransmitMap,
+pub(super) struct Word<'a> {
+    pub(super) clmul: Clmul,
+    pub(super) map: &'a TransmitMap,
     /// The columns that are written.
-    pub(in crate::codec) output: &'a Columns,
-    pub(in crate::codec) received: &'a [u8],
-    pub(in crate::codec) bits: &'a mut [u8],
+    pub(super) output: &'a Columns,
+    pub(super) received: &'a [u8],
+    pub(super) bits: &'a mut [u8],
 }
 
 impl Word<'_> {

@@ -158,7 +158,7 @@ fn a_mapped_input_that_is_cut_short_is_status_4() {
 #[test]
 fn a_cap_on_memory_leaves_no_temporary_file() {
     let sandbox = Sandbox::new();
-    sandbox.write("in", vec![0; 256 * 32_768]);
+    sandbox.write("in", vec![0; 512 * 32_768]);
     sandbox
         .shell(4, "ulimit -d 30000; $WOZEN words decode --code sidon:131072 in -o out --threads 1")
         .says("memory");
