@@ -252,26 +252,31 @@ class Bench:
             self.side([*command, *options, framed], expected),
         )
 
-    def two_threads(self) -> Contest:
+    def two_threads(self, backend: str, *, halves: bool) -> Contest:
+        """Against two processes that each decode all of one file, or a half of it."""
         messages, _, noisy, payload = self.words(SIDON, 9, 128 * MIB)
-        # On one file, two processes would fetch each byte from memory only once between them.
-        copy = Path(f"{noisy}.copy")
-        shutil.copyfile(noisy, copy)
-        alone: list[Arguments] = [
-            [self.new, *decode(SIDON, "auto"), file, "-o", os.devnull] for file in [noisy, copy]
-        ]
-        threads = self.side([self.new, *decode(SIDON, "auto", 2), noisy], messages)
-        return Contest(payload, lambda: self.seconds(*alone) / 2, threads)
+        threads = self.side([self.new, *decode(SIDON, backend, 2), noisy], messages)
+        alone: Arguments = [self.new, *decode(SIDON, backend), noisy, "-o", os.devnull]
+        if not halves:
+            return Contest(payload, lambda: self.seconds(alone, alone) / 2, threads)
+        half = noisy.stat().st_size // 77 // 2
+        parts = [[*alone, "--count", str(half)], [*alone, "--skip", str(77 * half)]]
+        return Contest(payload, partial(self.seconds, *parts), threads)
 
 
 def decode(spec: str, backend: str, threads: int = 1) -> list[str | Path]:
     return ["words", "decode", "--code", spec, "--backend", backend, "--threads", str(threads)]
 
 
-def word_rows(bench: Bench) -> Iterator[Row]:
+def backends(bench: Bench) -> list[str]:
+    """The best back end, and `avx2` if that is another."""
     report = json.loads(output_of(bench.new, "bench", "--code", "sidon:13", "--json"))
     available = [result["backend"] for result in report["results"]]
-    for backend in reversed([name for name in available if name in ("avx2", available[-1])]):
+    return [name for name in reversed(available) if name in ("avx2", available[-1])]
+
+
+def word_rows(bench: Bench) -> Iterator[Row]:
+    for backend in backends(bench):
         rows: list[tuple[str, Callable[[str], Contest]]] = [
             ("a file of `sidon:307` words, 9 errors each", partial(bench.packed, SIDON, 9)),
             ("the library on those words, in cache", bench.in_cache),
@@ -303,8 +308,11 @@ def tables(bench: Bench) -> list[tuple[str, list[Row]]]:
     conditions = [
         Row("mapping against `--no-mmap`, one thread", 1, lambda: bench.mapping(1)),
         Row("mapping against `--no-mmap`, two threads", 1, lambda: bench.mapping(2)),
-        Row("two threads against two processes", 0.92, bench.two_threads),
     ]
+    for backend in backends(bench):
+        for halves, each in [(False, "all"), (True, "a half")]:
+            name = f"two threads against two processes that each decode {each}, `{backend}`"
+            conditions.append(Row(name, 0.92, partial(bench.two_threads, backend, halves=halves)))
     for framing in FRAMINGS:
         framed = partial(bench.framed, "--format", *framing.split())
         conditions.append(Row(f"`--format {framing}` against packed words", 0.7, framed))

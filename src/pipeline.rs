@@ -35,8 +35,8 @@ pub(crate) enum Drainer {
 }
 
 impl Drainer {
-    /// The slots that keep the current pool busy. A map needs more, since the worker that unmaps a
-    /// window holds up its slot for the time of several.
+    /// The slots that keep the current pool busy. A map needs more, since the worker that releases a
+    /// window's pages holds up its slot for the time of several.
     pub(crate) fn useful_slots(self) -> usize {
         let for_each_thread = if self == Self::Caller { 4 } else { 2 };
         for_each_thread * (rayon::current_num_threads() + 1)

@@ -86,7 +86,6 @@ def make_words(spec: str, name: str) -> None:
 def words(rounds: int, chosen: list[str]) -> None:
     for spec, name in [("sidon:307", "sidon"), ("rm:7", "rm"), ("wozencraft:317", "wozencraft")]:
         make_words(spec, name)
-    shutil.copyfile("sidon.noisy", "copy.noisy")
     for backend in chosen:
         words_on(backend, rounds)
     remove("*.clean", "*.noisy")()
@@ -104,15 +103,13 @@ def words_on(backend: str, rounds: int) -> None:
         )
         return float(json.loads(output)["results"][0][field])
 
-    def two_processes() -> float:
-        """Each has its own file, or they would fetch each byte from memory once between them."""
+    def two_processes(payload: int, *options: list[object]) -> float:
+        """Each decodes the same file, with its own options."""
+        commands = [command("sidon:307", "sidon.noisy", "--threads", 1, *own) for own in options]
         start = time.perf_counter()
-        processes = [
-            subprocess.Popen([str(part) for part in command("sidon:307", file)] + ["-q"])
-            for file in ["sidon.noisy", "copy.noisy"]
-        ]
+        processes = [subprocess.Popen([*map(str, parts), "-q"]) for parts in commands]
         assert [process.wait() for process in processes] == [0, 0]
-        return 2 * PAYLOAD / (time.perf_counter() - start) / 1e6
+        return payload / (time.perf_counter() - start) / 1e6
 
     sidon, kernel = timed(*command("sidon:307", "sidon.noisy")), bch(10, 9, 38, 9)
     table = Table(rounds, f"words on `{backend}`")
@@ -144,7 +141,17 @@ def words_on(backend: str, rounds: int) -> None:
         table.compare(f"`{other}` against `{backend}`", narrower, sidon)
     threads = timed(*command("sidon:307", "sidon.noisy", "--threads", 2))
     table.compare("two threads against one", threads, sidon)
-    table.compare("two threads against two processes", threads, two_processes)
+    table.compare(
+        "two threads against two processes that each decode the file",
+        threads,
+        lambda: two_processes(2 * PAYLOAD, [], []),
+    )
+    half = Path("sidon.noisy").stat().st_size // 77 // 2
+    table.compare(
+        "two threads against two processes that each decode a half",
+        threads,
+        lambda: two_processes(PAYLOAD, ["--count", half], ["--skip", 77 * half]),
+    )
     table.compare(
         "one word at a time, against kernel BCH (t = 9)",
         lambda: 38 / bench("one_word_nanoseconds") * 1e3,

@@ -1,8 +1,14 @@
 //! The memory map of a file of words.
 //!
-//! The file is mapped one window at a time, so that memory does not grow with it. The reading
-//! thread only cuts windows into pieces, and each worker faults in the pages of its own piece. A
-//! window is unmapped when its last piece is dropped.
+//! The reading thread only cuts the file into *pieces*, and each worker faults in the pages of its
+//! own piece. Consecutive pieces share a *window*, whose pages are released when its last piece is
+//! dropped, so that memory does not grow with the file. Consecutive windows share a map.
+//!
+//! ```text
+//!   map      |                       |                       |
+//!   window   |       |       |       |       |       |       |
+//!   piece    | | | | | | | | | | | | | | | | | | | | | | | | |
+//! ```
 
 #![allow(unsafe_code)]
 
@@ -14,17 +20,28 @@ use memmap2::{Mmap, MmapOptions};
 
 use super::input::SizedFile;
 
-/// Mapping and unmapping stop every thread of the process, so one window serves many pieces.
-pub(super) const WINDOW_BYTES: usize = 16 << 20;
+/// The largest piece that a reader should ask for.
+pub(super) const MAX_PIECE_BYTES: usize = 16 << 20;
+/// Releasing pages interrupts every thread of the process, so one window serves many pieces.
+const WINDOW_BYTES: u64 = 8 << 20;
+/// To map or unmap, a thread must wait until no other faults in or releases pages. So one map serves
+/// many windows, where the system can release pages without unmapping them.
+const MAP_BYTES: u64 = if cfg!(target_os = "linux") { 16 * WINDOW_BYTES } else { WINDOW_BYTES };
 
-/// A regular file, and the window that was mapped last.
+/// A regular file, and its latest window.
 pub(crate) struct MappedFile(Arc<Window>);
 
-struct Window {
+struct Map {
     file: SizedFile,
-    /// Where the map starts in the file.
+    /// Where `bytes` start in the file.
     start: u64,
-    map: Mmap,
+    bytes: Mmap,
+}
+
+struct Window {
+    map: Arc<Map>,
+    /// Its offsets in the file.
+    range: Range<u64>,
 }
 
 /// A range of a file, which stays mapped while this value lives.
@@ -38,33 +55,63 @@ impl MappedFile {
     /// The file must not change while this value or any [`Piece`] of it lives.
     pub(crate) unsafe fn new(file: &SizedFile) -> Option<Self> {
         let is_regular = file.file.metadata().is_ok_and(|metadata| metadata.is_file());
-        is_regular.then(|| Window::new(file, 0..1).ok().map(Self))?
+        let map = is_regular.then(|| Map::new(file, 0..1))?.ok()?;
+        Some(Self(Arc::new(Window { map, range: 0..1 })))
     }
 
     /// A piece that holds these bytes of the file.
     pub(crate) fn piece(&mut self, bytes: Range<u64>) -> io::Result<Piece> {
-        let Window { file, start, map } = &*self.0;
-        if bytes.end > file.size {
+        let Window { map, range } = &*self.0;
+        if bytes.end > map.file.size {
             return Err(io::Error::other("it grew while it was read"));
         }
-        if bytes.start < *start || bytes.end > start + map.len() as u64 {
-            let size = (WINDOW_BYTES as u64).next_multiple_of(bytes.end - bytes.start);
-            self.0 = Window::new(file, bytes.start..file.size.min(bytes.start + size))?;
+        let holds = |outer: &Range<u64>, inner: &Range<u64>| {
+            outer.start <= inner.start && inner.end <= outer.end
+        };
+        if !holds(range, &bytes) {
+            // At least `size` bytes, so that pieces like this one fill them.
+            let stretch = |size: u64| {
+                let size = size.next_multiple_of(bytes.end - bytes.start);
+                bytes.start..map.file.size.min(bytes.start + size)
+            };
+            let range = stretch(WINDOW_BYTES);
+            let map = if holds(&(map.start..map.start + map.bytes.len() as u64), &range) {
+                Arc::clone(map)
+            } else {
+                Map::new(&map.file, stretch(MAP_BYTES))?
+            };
+            self.0 = Arc::new(Window { map, range });
         }
         Ok(Piece(Arc::clone(&self.0)))
     }
 }
 
-impl Window {
-    fn new(file: &SizedFile, bytes: Range<u64>) -> io::Result<Arc<Self>> {
+impl Map {
+    fn new(file: &SizedFile, range: Range<u64>) -> io::Result<Arc<Self>> {
         let mut options = MmapOptions::new();
-        options.offset(bytes.start).len((bytes.end - bytes.start) as usize);
+        options.offset(range.start).len((range.end - range.start) as usize);
         // SAFETY: the file does not change while it is mapped, which `MappedFile::new` asks of its
         // caller. The bytes are only converted or decoded, and never used as a length.
-        let map = unsafe { options.map(&*file.file) }?;
+        let bytes = unsafe { options.map(&*file.file) }?;
         #[cfg(unix)]
-        let _ = map.advise(memmap2::Advice::Sequential);
-        Ok(Arc::new(Self { file: file.clone(), start: bytes.start, map }))
+        let _ = bytes.advise(memmap2::Advice::Sequential);
+        Ok(Arc::new(Self { file: file.clone(), start: range.start, bytes }))
+    }
+
+    /// Converts offsets in the file to indices of `bytes`.
+    fn indices(&self, range: &Range<u64>) -> Range<usize> {
+        (range.start - self.start) as usize..(range.end - self.start) as usize
+    }
+}
+
+#[cfg(target_os = "linux")]
+impl Drop for Window {
+    fn drop(&mut self) {
+        let range = self.map.indices(&self.range);
+        let advice = memmap2::UncheckedAdvice::DontNeed;
+        // SAFETY: the map is shared and read-only, so a released page comes back from the file with
+        // the same bytes. That covers a page at either end which a neighbouring window still reads.
+        let _ = unsafe { self.map.bytes.unchecked_advise_range(advice, range.start, range.len()) };
     }
 }
 
@@ -78,8 +125,8 @@ impl Piece {
         bytes: Range<u64>,
         work: impl FnOnce(&[u8]) -> T,
     ) -> io::Result<T> {
-        let Window { file, start, map } = &*self.0;
-        let range = (bytes.start - start) as usize..(bytes.end - start) as usize;
+        let Map { file, bytes: map, .. } = &*self.0.map;
+        let range = self.0.map.indices(&bytes);
         file.check_reaches(bytes.end)?;
         #[cfg(target_os = "linux")]
         populate(map, range.clone())?;
@@ -100,5 +147,40 @@ fn populate(map: &Mmap, range: Range<usize>) -> io::Result<()> {
             Err(io::Error::other("a part of the file is unreadable, or it shrank"))
         }
         _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{Seek, SeekFrom, Write};
+
+    use super::*;
+
+    #[test]
+    fn pieces_keep_their_bytes_across_windows_and_maps() {
+        // Pieces of this size share a page with each neighbour. Each begins with its offset.
+        const SIZE: u64 = (3 << 20) + 8;
+        let starts = Vec::from_iter((0..MAP_BYTES + 2 * WINDOW_BYTES).step_by(SIZE as usize));
+        let size = starts.len() as u64 * SIZE;
+        let mut file = tempfile::tempfile().unwrap();
+        file.set_len(size).unwrap();
+        for &start in &starts {
+            file.seek(SeekFrom::Start(start)).unwrap();
+            file.write_all(&start.to_le_bytes()).unwrap();
+        }
+        let file = SizedFile { file: Arc::new(file), size };
+        // SAFETY: the file has no name, and is not written again.
+        let mut mapped = unsafe { MappedFile::new(&file) }.unwrap();
+        let mut earlier = None;
+        for start in starts {
+            let piece = mapped.piece(start..start + SIZE).unwrap();
+            let first = piece.read(start..start + 8, |bytes| {
+                drop(earlier.take());
+                u64::from_le_bytes(bytes.try_into().unwrap())
+            });
+            assert_eq!(first.unwrap(), start);
+            earlier = Some(piece);
+        }
+        assert!(mapped.piece(size..size + 1).is_err());
     }
 }

@@ -10,7 +10,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::input::{Meter, MeteredInput, SizedFile};
-use super::map::{MappedFile, Piece, WINDOW_BYTES};
+use super::map::{MAX_PIECE_BYTES, MappedFile, Piece};
 use super::reader::{OnPartial, Reader};
 use crate::format::npy::{self, Body};
 use crate::format::raw::{Layout, RawParser};
@@ -302,7 +302,7 @@ impl MappedWords {
     fn read(&mut self, chunk: &mut Chunk, limit: usize, meter: &Meter<'_>) -> Result<Next, Error> {
         let Self { layout, start, size, .. } = *self;
         let available = layout.words_in(size) - chunk.first;
-        let count = available.min(limit.min(layout.words_per(WINDOW_BYTES)) as u64);
+        let count = available.min(limit.min(layout.words_per(MAX_PIECE_BYTES)) as u64);
         let mut end = size;
         if count > 0 {
             let bytes = layout.bytes_of(chunk.first..chunk.first + count);
@@ -398,7 +398,7 @@ impl Chunk {
         read.map_err(Error::Read)?
     }
 
-    /// Lets go of the map, so that its window can be unmapped.
+    /// Lets go of the map, so that its window's pages can be released.
     pub(super) fn release(&mut self) {
         self.mapped = None;
     }

@@ -303,3 +303,13 @@ fn a_file_that_has_moved_to_another_mount_is_repaired_there() {
         sandbox.shell(0, &format!("unshare --mount bash -c '{script}'"));
     }
 }
+
+#[test]
+fn memory_stays_under_80_mib_on_a_long_mapped_file() {
+    let script = "truncate -s 200M in; mkfifo pipe; \
+                  $WOZEN words decode --code sidon:256 in -o - --threads 2 > pipe & exec 3< pipe; \
+                  head -c 90M <&3 > /dev/null; grep VmHWM /proc/$!/status; cat <&3 > /dev/null; wait $!";
+    let ran = Sandbox::new().shell(0, script);
+    let kilobytes: u64 = ran.text().split_whitespace().nth(1).unwrap().parse().unwrap();
+    assert!(kilobytes < 80 << 10, "{kilobytes} kB");
+}
