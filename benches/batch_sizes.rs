@@ -38,8 +38,8 @@ fn sizes() -> impl Iterator<Item = usize> {
 }
 
 /// The speed of one call on `size` words, as a multiple of that of a call for each. The two run in
-/// turn, and each keeps its best time.
-fn relative_speed(decoder: &Decoder, load: &Load, size: usize) -> f64 {
+/// turn for so long, and each keeps its best time.
+fn relative_speed(decoder: &Decoder, load: &Load, size: usize, duration: Duration) -> f64 {
     let Load { code, messages, damaged, .. } = load;
     let received = &damaged[..size * code.word_bytes()];
     let mut output = vec![0; size * code.message_bytes()];
@@ -62,11 +62,25 @@ fn relative_speed(decoder: &Decoder, load: &Load, size: usize) -> f64 {
     let mut singly = Duration::MAX;
     let mut together = Duration::MAX;
     let start = Instant::now();
-    for _ in (0..).take_while(|&round| round < 5 || start.elapsed() < Duration::from_millis(5)) {
+    for _ in (0..).take_while(|&round| round < 5 || start.elapsed() < duration) {
         singly = singly.min(time(1));
         together = together.min(time(size));
     }
     singly.div_duration_f64(together)
+}
+
+/// The least relative speed of any size, and that size. The least of many brief runs is mostly
+/// noise, so those only choose the sizes for long ones.
+fn worst_size(decoder: &Decoder, load: &Load) -> (f64, usize) {
+    let mut speeds = Vec::from_iter(sizes().map(|size| (0.0, size)));
+    for (kept, milliseconds) in [(12, 3), (3, 30), (1, 300)] {
+        for (speed, size) in &mut speeds {
+            *speed = relative_speed(decoder, load, *size, Duration::from_millis(milliseconds));
+        }
+        speeds.sort_by(|a, b| a.0.total_cmp(&b.0));
+        speeds.truncate(kept);
+    }
+    speeds[0]
 }
 
 fn main() {
@@ -81,8 +95,7 @@ fn main() {
         for backend in Backend::available() {
             let cells = loads.each_ref().map(|load| {
                 let decoder = Decoder::new(&load.code).with_backend(backend);
-                let speeds = sizes().map(|size| (relative_speed(&decoder, load, size), size));
-                let (speed, size) = speeds.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap();
+                let (speed, size) = worst_size(&decoder, load);
                 format!("{speed:.2} at {size}")
             });
             println!("| `{spec}` | `{backend}` | {} |", cells.join(" | "));

@@ -30,6 +30,8 @@ pub(super) struct Costs {
 #[derive(Clone, Copy)]
 pub(super) struct Cost {
     block: usize,
+    /// What a block with empty lanes is taken to cost, when it is weighed against its words.
+    partial_block: usize,
     word: usize,
     /// The words that a block holds.
     lanes: usize,
@@ -56,11 +58,18 @@ impl Costs {
         let screen_word = decoder.mother().word_cycles::<V>(clmul).unwrap_or(NEVER);
         let decode_word = decoder.word::<V>().map_or(NEVER, |it| fillings * it.cycles(clmul));
 
-        // The estimates count vector operations. Once a block has outgrown the first-level cache,
-        // bytes count instead, and a vector of 512 bits costs as much as two of 256.
+        // The estimates count vector operations. One of 512 bits costs as much as two of 256 on some
+        // cores, and on all once a block has outgrown the first-level cache.
+        let halves = V::LANES.div_ceil(256);
         let spills = map.sent.len() * V::LANES / 8 > FIRST_LEVEL_CACHE;
-        let width = if spills { V::LANES.div_ceil(256) } else { 1 };
-        let cost = |block, word| Cost { block: width * block, word, lanes: V::LANES };
+        let cost = |block: usize, word| Cost {
+            block: if spills { halves * block } else { block },
+            // A batch must not be slower than its words one by one. So it gets a block only if that
+            // wins on any core, and against words with few errors, which cost less than is estimated.
+            partial_block: halves * block * 5 / 2,
+            word,
+            lanes: V::LANES,
+        };
         // Screening leaves a clean word's output as a copy of its start.
         let can_screen = map.punctured.is_empty() && output.is_prefix_of(&map.sent);
         Self {
@@ -72,11 +81,8 @@ impl Costs {
 
 impl Cost {
     /// Whether so many words, at most a block of them, should go one by one.
-    ///
-    /// The estimates are rough, and a batch must not be slower than its words one by one. So a block
-    /// with empty lanes is chosen only if it wins by a margin.
     pub(super) fn goes_by_word(self, count: usize) -> bool {
-        let block = if count < self.lanes { self.block * 5 / 3 } else { self.block };
+        let block = if count < self.lanes { self.partial_block } else { self.block };
         self.word < NEVER && count * self.word < block
     }
 
