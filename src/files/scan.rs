@@ -130,6 +130,9 @@ impl Scan {
         let taken = HashSet::<usize>::from_iter(
             files.clone().filter(|&it| is_moved(it)).filter_map(|it| locations[it]),
         );
+        let missing = HashSet::<&[u8; 32]>::from_iter(
+            files.clone().filter(|&it| locations[it].is_none()).map(|it| &listed[it].hash),
+        );
         let member = |index: usize| {
             let found = locations[index];
             let error = found.is_none().then(|| hiding_error(index)).flatten();
@@ -143,6 +146,8 @@ impl Scan {
                 is_named: index == set.subject && set.target.is_named && task != Task::Scrub,
                 is_moved: is_moved(index) || set.target.moved_from.is_some(),
                 is_overwritten: !is_moved(index) && found.is_some_and(|it| taken.contains(&it)),
+                equals_missing_file: found
+                    .is_some_and(|it| missing.contains(&tree.entries[it].hash)),
                 ..Facts::default()
             };
             let mut member = Member { index, found, facts, report: None, error };

@@ -84,6 +84,9 @@ pub(super) struct Facts {
     pub(super) is_moved: bool,
     /// Another protected file was moved over it.
     pub(super) is_overwritten: bool,
+    /// It has the content of a protected file that is missing. That is what a move over it leaves if
+    /// the moved file's time is lost, as in a copy of the folder.
+    pub(super) equals_missing_file: bool,
     /// A repair of it in place was interrupted, which accounts for its new time.
     pub(super) is_interrupted: bool,
     /// It cannot be repaired in place.

@@ -284,6 +284,7 @@ fn classify(file: &Facts, is_copy: bool) -> Change {
         (Some(Verdict::Missing), _) => Reason::Missing,
         _ if file.is_overwritten => Reason::Overwritten,
         (_, Time::New) if file.looks_like_decay || file.has_unreadable_sectors => Reason::Decay,
+        (_, Time::New) if file.equals_missing_file => Reason::Overwritten,
         (_, Time::New) if has_old_size && file.has_foreign_sectors => Reason::Sectors,
         (_, Time::New) if has_old_size && is_copy => Reason::Copied,
         (_, Time::New) => return Change::PlainEdit,

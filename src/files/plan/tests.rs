@@ -21,6 +21,7 @@ fn file(words: &str) -> Facts {
         resized: has("resized").then_some(std::cmp::Ordering::Greater),
         has_foreign_sectors: has("sectors"),
         is_overwritten: has("overwritten"),
+        equals_missing_file: has("equals-missing"),
         is_pending: has("pending"),
         is_back: has("back"),
         decision: if has("accept") {
@@ -137,6 +138,8 @@ fn a_scrub_lets_go_of_an_old_version_only_after_a_plain_edit() {
         ("resized", pending(Reason::OldTime), true),
         ("new-time sectors", pending(Reason::Sectors), true),
         ("overwritten", pending(Reason::Overwritten), true),
+        ("new-time resized equals-missing", pending(Reason::Overwritten), true),
+        ("decay equals-missing", Replace, false),
         ("missing accept", Accept, true),
         ("missing restore", Replace, false),
         ("missing restore pending", Keep(None), true),

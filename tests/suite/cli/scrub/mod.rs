@@ -380,3 +380,16 @@ fn the_temporaries_of_a_dead_process_go_at_once_on_linux_and_elsewhere_after_a_d
     sandbox.let_temporaries_expire();
     assert_eq!(left_by_a_scrub(), [false; 3]);
 }
+
+#[test]
+fn a_file_is_kept_if_another_was_moved_over_it_and_has_lost_its_time() {
+    let sandbox = protected(25);
+    sandbox.write("d/a/00", noise(50_000, 100));
+    assert_eq!(scrub(&sandbox, 0, "d"), ["d/a/00 protected"]);
+    let before = sandbox.contents("d");
+    sandbox.rename("d/b/16", "d/a/00");
+    sandbox.set_modified("d/a/00", SystemTime::now() + Duration::from_secs(10));
+    assert_eq!(scrub(&sandbox, 1, "d"), ["d/a/00 overwritten", "d/b/16 missing"]);
+    scrub(&sandbox, 0, "d --restore .");
+    assert!(sandbox.contents("d") == before);
+}

@@ -103,8 +103,12 @@ impl Model {
                 7 => {
                     let other = untouched.pop().unwrap();
                     self.sandbox.rename(&other, file);
-                    let bytes = self.files.remove(&other);
-                    self.doubt(file, bytes);
+                    self.doubt(file, Some(self.files[&other].clone()));
+                    // Without its time, the moved file counts as missing, so it is kept too.
+                    if is_copied {
+                        self.doubt(&other, None);
+                    }
+                    self.files.remove(&other);
                 }
                 8 => match absent.pop() {
                     Some(file) if self.random.random() => self.write_new(&file),
