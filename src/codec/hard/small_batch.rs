@@ -27,7 +27,8 @@ pub(in crate::codec) struct SmallBatch<'a> {
 }
 
 impl Kernel for SmallBatch<'_> {
-    /// The report on the first words, up to one that needs a block. The caller decodes the rest.
+    /// The report on the first words, as far as a block is not the better way. The caller decodes
+    /// the rest.
     type Output = Report;
 
     #[inline]
@@ -35,9 +36,17 @@ impl Kernel for SmallBatch<'_> {
         thread_local!(static SCRATCH: RefCell<Buffer> = RefCell::default());
         let Self { decoder, clmul, map, output, count, words, bits, on_failure } = self;
         let mut report = Report::default();
-        let costs = || Costs::new::<V>(decoder, clmul, map, output, false);
-        let goes_by_word = map.punctured.is_empty()
-            && (count <= FEW_WORDS || count <= V::LANES && costs().decode.goes_by_word(count));
+        // Whether clean words should go one by one, and whether damaged ones should.
+        let (takes_clean, takes_damaged) = if count <= FEW_WORDS {
+            (true, true)
+        } else if count >= V::LANES {
+            (false, false)
+        } else {
+            let Costs { screen, decode } = Costs::new::<V>(decoder, clmul, map, output, false);
+            // A word is known to be damaged only once it is decoded, so a block gets one word less.
+            (screen.goes_by_word(count), decode.goes_by_word(count - 1))
+        };
+        let goes_by_word = map.punctured.is_empty() && (takes_clean || takes_damaged);
         let Some(word_decoder) = decoder.word::<V>().filter(|_| goes_by_word) else {
             return report;
         };
@@ -59,6 +68,9 @@ impl Kernel for SmallBatch<'_> {
                 Some(_) => {}
             }
             report += Report::of_word(errors);
+            if errors != Some(0) && !takes_damaged {
+                break;
+            }
         }
         report
     }
